@@ -1,0 +1,1 @@
+"""What every model shares: checks, errors, value iteration, estimates and sweeps."""

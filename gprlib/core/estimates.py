@@ -1,0 +1,116 @@
+"""Simulation estimates, and replications that give the same numbers however they are shared out."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import stdtrit
+
+from gprlib.core import checks
+from gprlib.core.arrays import Floats
+from gprlib.core.errors import ProblemTooLarge
+from gprlib.core.progress import Progress
+from gprlib.core.results import Result
+from gprlib.core.sweeps import outcomes
+
+CONFIDENCE = 0.95
+MAX_RUNS = 20_000_000
+MAX_EVENTS = 2e10
+"""The most random events in one simulation: some minutes of work."""
+
+Seed = int | np.random.SeedSequence | None
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate(Result):
+    """A simulated cost with its 95% confidence interval.
+
+    Attributes
+    ----------
+    mean : float
+        The estimate.
+    half_width : float
+        Half the width of the interval.
+    runs : int
+        The number of independent runs behind it.
+    """
+
+    mean: float
+    half_width: float
+    runs: int
+
+    @classmethod
+    def from_samples(cls, samples: Floats) -> Self:
+        """Estimate the mean of independent samples, with Student's interval."""
+        runs = len(samples)
+        quantile = stdtrit(runs - 1, (1 + CONFIDENCE) / 2)
+        half_width = quantile * np.std(samples, ddof=1) / math.sqrt(runs)
+        return cls(float(np.mean(samples)), float(half_width), runs)
+
+    @classmethod
+    def from_cycles(cls, costs: Floats, lengths: Floats) -> Self:
+        """Estimate mean cost over mean length from independent cycles, by the delta method."""
+        length = np.mean(lengths)
+        rate = np.mean(costs) / length
+        return cls.from_samples(rate + (costs - rate * lengths) / length)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The two ends of the interval."""
+        return self.mean - self.half_width, self.mean + self.half_width
+
+    def _summary(self) -> dict[str, Any]:
+        width = f"± {self.half_width:.3g} ({CONFIDENCE:.0%} confidence)"
+        return {"mean": self.mean, "half width": width, "runs": self.runs}
+
+
+def check_runs(runs: Any, events_per_run: float = 1.0) -> int:
+    """Check a number of runs, and refuse a simulation that would not end in reasonable time."""
+    count = checks.integer("runs", runs, minimum=2)
+    if count > MAX_RUNS:
+        raise ProblemTooLarge(f"runs is {checks.rounded(count)}, over the limit of {MAX_RUNS:,}")
+    if count * events_per_run > MAX_EVENTS:
+        raise ProblemTooLarge(
+            f"{count:,} runs of about {events_per_run:.3g} events each are over the limit of "
+            f"{MAX_EVENTS:.0e} events. Lower runs, or simulate a smaller or shorter problem."
+        )
+    return count
+
+
+def substream(seed: Seed, *key: int) -> np.random.SeedSequence:
+    """Return the stream of random numbers that `key` names under `seed`.
+
+    Different keys give independent streams. ``seed=None`` draws fresh entropy at each call.
+    """
+    if not isinstance(seed, np.random.SeedSequence):
+        seed = np.random.SeedSequence(None if seed is None else checks.integer("seed", seed))
+    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, *key))
+
+
+def replicate(
+    play: Callable[[int, np.random.Generator], Floats],
+    runs: int,
+    seed: Seed,
+    executor: Executor | None = None,
+    batch: int = 2_500,
+) -> Floats:
+    """Call ``play(count, generator)`` in batches, and join the results along the first axis.
+
+    Each batch has its own stream, fixed by `seed` and its position, so the numbers do not depend
+    on `executor`. `batch` may depend on the problem but never on the machine. To use a process
+    pool, `play` must pickle: make it a `functools.partial` of a module-level function.
+    """
+    root = substream(seed)
+    tasks = [
+        (min(batch, runs - start), np.random.default_rng(substream(root, index)))
+        for index, start in enumerate(range(0, runs, batch))
+    ]
+    parts = []
+    with Progress("Simulating", len(tasks)) as bar, outcomes(play, tasks, executor) as results:
+        for result in results:
+            parts.append(result())
+            bar.advance()
+    return np.concatenate(parts)

@@ -1,0 +1,38 @@
+"""A progress bar that appears only once a computation has proved slow."""
+
+import os
+import time
+from typing import Any, Self
+
+DELAY = 2.0
+"""Seconds of work before the bar shows. ``GPRLIB_PROGRESS=0`` in the environment hides it."""
+
+
+class Progress:
+    """Use as ``with Progress("Solving", total) as bar:``, and call ``bar.advance()``."""
+
+    def __init__(self, description: str, total: int | None = None) -> None:
+        self._description, self._total = description, total
+        self._started = time.monotonic()
+        self._done = 0
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def advance(self, note: str = "") -> None:
+        """Count one step, and show `note` beside the bar."""
+        self._done += 1
+        if self._bar is not None:
+            self._bar.set_postfix_str(note, refresh=False)
+            self._bar.update()
+        elif time.monotonic() - self._started >= DELAY and os.getenv("GPRLIB_PROGRESS") != "0":
+            from tqdm import tqdm
+
+            self._bar = tqdm(
+                desc=self._description, total=self._total, initial=self._done, leave=False
+            )

@@ -1,0 +1,135 @@
+"""Run a function over a grid of parameters, here or on any executor."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gprlib.core import checks
+from gprlib.core.errors import ProblemTooLarge
+from gprlib.core.progress import Progress
+from gprlib.core.results import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_POINTS = 1_000_000
+
+
+@contextmanager
+def outcomes(
+    function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], executor: Executor | None
+) -> Iterator[list[Callable[[], Any]]]:
+    """Give one callable per task that returns ``function(*task)``, or raises what it raised.
+
+    Leaving the block early, as an interrupt does, cancels the tasks that have not started.
+    """
+    if executor is None:
+        yield [partial(function, *task) for task in tasks]
+        return
+    if not hasattr(executor, "submit"):
+        raise TypeError(f"executor must be a concurrent.futures.Executor or None, not {executor!r}")
+    futures: list[Future[Any]] = []
+    try:
+        futures.extend(executor.submit(function, *task) for task in tasks)
+        yield [future.result for future in futures]
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _columns(function: Callable[..., Any], point: dict[str, Any]) -> dict[str, Any]:
+    """Evaluate one point. Only the columns travel back from a worker, not a whole solution."""
+    value = function(**point)
+    if isinstance(value, Result):
+        public = (name for name in vars(value) if not name.startswith("_"))
+        fields = {name: getattr(value, name) for name in public}
+        nested = fields.pop("parameters", {})
+        return {k: v for k, v in {**nested, **fields}.items() if np.isscalar(v)}
+    if hasattr(value, "_asdict"):
+        return dict(value._asdict())
+    return dict(value.items()) if hasattr(value, "items") else {"value": value}
+
+
+def _axis(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        return [values]
+    listed = list(itertools.islice(values, MAX_POINTS + 1))
+    if not listed:
+        raise ValueError(f"{name} has no values to sweep over")
+    return listed
+
+
+def sweep(
+    function: Callable[..., Any], executor: Executor | None = None, **grid: Any
+) -> "pd.DataFrame":
+    """Call a function at every combination of parameter values.
+
+    Parameters
+    ----------
+    function : callable
+        Takes the parameters by name. It returns a number (the column ``value``), or a dict or
+        one of the library's results (a column for each entry).
+    executor : concurrent.futures.Executor, optional
+        Where to run the points. A process pool needs a `function` that pickles.
+    **grid : list
+        The values of each parameter. A single value is held fixed.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per point, with the last parameter changing fastest. A result named like a
+        parameter gets the suffix ``_result``. If any point raises, the others are kept, a
+        warning names the first, and a column ``error`` holds the messages.
+
+    Examples
+    --------
+    >>> sweep(lambda hours, wage: hours * wage, hours=[1, 2], wage=[30, 40])
+       hours  wage  value
+    0      1    30     30
+    1      1    40     40
+    2      2    30     60
+    3      2    40     80
+    """
+    import pandas as pd
+
+    if not callable(function):
+        raise TypeError(f"function must be callable, not {function!r}")
+    if not grid:
+        raise ValueError("sweep needs at least one parameter, such as fixed_cost=[1, 2, 3]")
+    axes = [_axis(name, values) for name, values in grid.items()]
+    count = math.prod(map(len, axes))
+    if count > MAX_POINTS:
+        raise ProblemTooLarge(
+            f"This sweep has at least {checks.rounded(count)} points, over the limit of "
+            f"{MAX_POINTS:,}. Use fewer values, or sweep in parts."
+        )
+    points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*axes)]
+    rows, errors = [], {}
+    tasks = [(function, point) for point in points]
+    with Progress("Sweeping", count) as bar, outcomes(_columns, tasks, executor) as results:
+        for index, (point, result) in enumerate(zip(points, results, strict=True)):
+            try:
+                columns = result()
+            except Exception as error:
+                columns, errors[index] = {}, f"{type(error).__name__}: {error}"
+            taken = {*point, "error"}
+            rows.append(point | {f"{k}_result" if k in taken else k: v for k, v in columns.items()})
+            bar.advance()
+    frame = pd.DataFrame(rows)
+    if errors:
+        column = "error_result" if "error" in grid else "error"
+        frame[column] = pd.Series(errors)
+        first = min(errors)
+        warnings.warn(
+            f"{len(errors)} of {count} points failed; see the column {column!r}. "
+            f"The first was {points[first]}: {errors[first]}",
+            stacklevel=2,
+        )
+    return frame

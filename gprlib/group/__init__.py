@@ -1,0 +1,1 @@
+"""Identical elements that share the fixed cost of an intervention."""

@@ -1,0 +1,1 @@
+"""Lifetimes, renewal equations, failure records and fitting."""

@@ -1,0 +1,206 @@
+"""One interface to the life of a unit, and its failure probabilities period by period.
+
+With hazard h and cumulative hazard H, the chance of surviving to age t is exp(-H(t)). Everything
+here is derived from h and H, which stay accurate long after that chance has underflowed.
+"""
+
+import math
+import reprlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from gprlib.core import checks
+from gprlib.core.arrays import Floats, plain
+from gprlib.lifetimes.hazards import HazardLaw
+from gprlib.lifetimes.laws import Law, from_scipy
+
+MAX_AGES = 1_000_000
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Lifetime:
+    """The distribution of the age at which a unit fails.
+
+    Every ``lifetime`` argument in the library is passed through this class. Its functions of age
+    take a number or an array of any shape.
+
+    Parameters
+    ----------
+    distribution
+        A continuous SciPy distribution (frozen or new-style), or another `Lifetime`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> life = Lifetime(stats.gamma(2))
+    >>> round(life.hazard(800), 6)
+    0.998752
+    """
+
+    _law: Law
+
+    def __init__(self, distribution: Any) -> None:
+        checks.store(self, _law=_law_of("lifetime", distribution))
+
+    @classmethod
+    def from_hazard(cls, function: Callable[[Any], Any]) -> Self:
+        """Make a lifetime from its hazard, a function of one age or of an array of ages.
+
+        The hazard is integrated adaptively, so it may have kinks and jumps. A spike narrower
+        than about a tenth of the age at which it stands can be missed.
+
+        Examples
+        --------
+        >>> life = Lifetime.from_hazard(lambda age: min(0.02 * age, 0.2))
+        >>> round(life.cumulative_hazard(15), 9)
+        2.0
+        """
+        return cls(HazardLaw(function))
+
+    def __repr__(self) -> str:
+        return f"Lifetime({self._law.name})"
+
+    def _on_support(self, t: Any, function: Callable[[Floats], Floats], closed: bool) -> Floats:
+        ages = checks.real_array("age", t)
+        start, end = self.support()
+        inside = (ages >= start if closed else ages > start) & (ages < end)
+        with np.errstate(all="ignore"):
+            if inside.all():
+                return function(ages.ravel()).reshape(ages.shape)
+            result = np.where(ages >= end, np.inf, 0.0)
+            if inside.any():
+                result[inside] = function(ages[inside])
+        return result
+
+    def support(self) -> tuple[float, float]:
+        """Return the youngest and the oldest age at which a unit can fail."""
+        return self._law.start, self._law.end
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        """Return H(t), the integral of the hazard up to age `t`."""
+        return plain(self._on_support(t, self._law.cumulative_hazard, closed=False))
+
+    def hazard(self, t: Any) -> Any:
+        """Return h(t), the failure rate at age `t`. It is ``inf`` from the end of the support."""
+        return plain(self._on_support(t, self._law.hazard, closed=True))
+
+    def sf(self, t: Any) -> Any:
+        """Return the chance of surviving to age `t`."""
+        return plain(np.exp(-self.cumulative_hazard(t)))
+
+    def cdf(self, t: Any) -> Any:
+        """Return the chance of failing by age `t`."""
+        return plain(-np.expm1(-self.cumulative_hazard(t)))
+
+    def pdf(self, t: Any) -> Any:
+        """Return the density of the age at failure."""
+        survival = self.sf(t)
+        return plain(np.where(survival > 0, self.hazard(t), 0.0) * survival)
+
+    def inverse_cumulative_hazard(self, level: Any) -> Any:
+        """Return the age at which H reaches `level`, or ``inf`` if it never does."""
+        levels = checks.times("level", level)
+        inside = (levels > 0) & (levels < np.inf)
+        result = np.where(levels == 0, *self.support())
+        if inside.any():
+            with np.errstate(all="ignore"):
+                result[inside] = self._law.inverse(levels[inside])
+        return plain(result)
+
+    def ppf(self, q: Any) -> Any:
+        """Return the age by which a share `q` of units have failed."""
+        shares = checks.times("q", q)
+        checks.number("q", shares.max(initial=0), maximum=1)
+        with np.errstate(divide="ignore"):
+            return self.inverse_cumulative_hazard(-np.log1p(-shares))
+
+    def sample(self, size: int | tuple[int, ...], seed: Any = None) -> Floats:
+        """Draw lives. `seed` is a whole number or a NumPy generator."""
+        levels = np.random.default_rng(seed).standard_exponential(size)
+        return np.asarray(self.inverse_cumulative_hazard(levels))
+
+    def median(self) -> float:
+        """Return the age by which half of all units have failed."""
+        return float(self.ppf(0.5))
+
+    def mean(self) -> float:
+        """Return the mean life, which may be ``inf``."""
+        return self._mean
+
+    @cached_property
+    def _mean(self) -> float:
+        if (known := self._law.mean()) is not None:
+            return known
+        # The integral of the survival, taken between ages that the lifetime itself picks.
+        levels = np.concatenate([[0], np.geomspace(1e-15, 1, 70), np.arange(1.5, 200, 0.5)])
+        ages = self.inverse_cumulative_hazard(levels)
+        ages = ages[ages < np.inf]
+        if len(ages) < 150:  # a share of the units never fails
+            return math.inf
+        from scipy.integrate import quad_vec
+
+        widths = np.diff(ages)
+        parts = quad_vec(
+            lambda u: widths * self.sf(ages[:-1] + u * widths), 0, 1, epsabs=0, epsrel=1e-11
+        )[0]
+        total = float(ages[0] + parts.sum())
+        # A survival that falls like 1/t has no finite integral.
+        return total if parts[-1] <= 1e-10 * total else math.inf
+
+
+def _law_of(name: str, source: Any) -> Law:
+    if isinstance(source, Lifetime):
+        return source._law
+    if isinstance(source, Law):
+        return source
+    if not isinstance(source, type) and (law := from_scipy(name, source)) is not None:
+        return law
+    hint = "; for a hazard function use Lifetime.from_hazard" if callable(source) else ""
+    raise TypeError(
+        f"{name} must be a gprlib.Lifetime or a continuous SciPy distribution such as "
+        f"scipy.stats.weibull_min(2, scale=1000), not {reprlib.repr(source)}{hint}"
+    )
+
+
+def as_lifetime(source: Any, name: str = "lifetime") -> Lifetime:
+    """Check a model's argument called `name`, and return it as a `Lifetime`."""
+    return source if isinstance(source, Lifetime) else Lifetime(_law_of(name, source))
+
+
+def failure_probabilities(
+    lifetime: Any, step: float = 1.0, max_age: int = 7, *, cap: str = "hold"
+) -> Floats:
+    """Return p(0), ..., p(max_age): the chance that a unit of each age fails within one period.
+
+    Parameters
+    ----------
+    lifetime
+        Anything that `Lifetime` accepts.
+    step : float
+        The length of a period, in the lifetime's unit of time.
+    max_age : int
+        The oldest age, in periods, that is told apart from those after it.
+    cap : {"hold", "fail"}
+        ``"hold"`` keeps p(max_age) for all later ages (Haurie and L'Ecuyer 1980, equation 35).
+        ``"fail"`` sets it to 1, so that no unit lasts over ``max_age + 1`` periods (equation 38).
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> failure_probabilities(stats.gamma(4), step=1.0, max_age=3).round(3)
+    array([0.019, 0.126, 0.245, 0.33 ])
+    """
+    life = as_lifetime(lifetime)
+    step = checks.number("step", step, positive=True)
+    max_age = checks.integer("max_age", max_age, maximum=MAX_AGES)
+    checks.choice("cap", cap, ("hold", "fail"))
+    levels = life.cumulative_hazard(step * np.arange(max_age + 2))
+    with np.errstate(invalid="ignore"):
+        result = np.where(levels[1:] < np.inf, -np.expm1(-np.maximum(np.diff(levels), 0)), 1.0)
+    if cap == "fail":
+        result[-1] = 1.0
+    return result

@@ -1,0 +1,1 @@
+"""The five papers: their inputs, their printed values and their claims."""
