@@ -1,0 +1,239 @@
+"""A random amount that cannot be negative, such as the cost of a repair or the damage of a shock.
+
+Its limited mean, E min(X, L), is the integral of P(X > x) from 0 to L: what you pay on average
+if you never pay more than L.
+"""
+
+import math
+import numbers
+import reprlib
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from gprlib.core import checks
+from gprlib.core.arrays import Floats, plain
+from gprlib.lifetimes.laws import Gamma, Weibull
+from gprlib.lifetimes.lifetime import Lifetime, as_lifetime
+
+MAX_ATOMS = 2**21
+_NEGLIGIBLE = 1e-15  # the mass of an endless discrete tail that is folded into its last point
+_NODES, _WEIGHTS = special.roots_sh_legendre(8)
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Amount:
+    """The distribution of an amount of 0 or more. Its functions take a number or an array.
+
+    Parameters
+    ----------
+    source
+        A SciPy distribution (continuous or discrete, frozen or new-style), a `Lifetime`, or a
+        number for an amount that never varies.
+    name : str
+        What error messages call it.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> bill = Amount(stats.rv_discrete(values=([1.5, 10], [0.8, 0.2])))
+    >>> bill.cdf(1.5), round(bill.limited_mean(4), 9)
+    (0.8, 2.0)
+    >>> round(Amount(stats.expon(scale=2)).limited_mean(2), 6)
+    1.264241
+    """
+
+    _law: Any
+    """A `Lifetime` for a continuous amount, and `_Atoms` for a discrete one."""
+
+    def __init__(self, source: Any, name: str = "amount") -> None:
+        checks.store(self, _law=_law_of(name, source))
+
+    def __repr__(self) -> str:
+        return "Amount" + repr(self._law).removeprefix("Lifetime")
+
+    def support(self) -> tuple[float, float]:
+        """Return the least and the greatest amount. An endless discrete tail is cut at 1e-15."""
+        return self._law.support()
+
+    def atoms(self) -> tuple[Floats, Floats] | None:
+        """Return the possible amounts in rising order and their masses, or None if continuous."""
+        return (self._law.points, self._law.masses) if isinstance(self._law, _Atoms) else None
+
+    def cdf(self, x: Any) -> Any:
+        """Return the chance that the amount is at most `x`."""
+        return plain(self._law.cdf(checks.real_array("x", x)))
+
+    def sf(self, x: Any) -> Any:
+        """Return the chance that the amount is above `x`."""
+        return plain(self._law.sf(checks.real_array("x", x)))
+
+    def mean(self) -> float:
+        """Return the mean, which may be ``inf``."""
+        return float(self._law.mean())
+
+    def sample(self, size: int | tuple[int, ...], generator: Any = None) -> Floats:
+        """Draw amounts. `generator` is a NumPy generator or a whole number."""
+        return self._law.sample(size, np.random.default_rng(generator))
+
+    def limited_mean(self, limit: Any) -> Any:
+        """Return E min(X, `limit`). A limit below 0 gives itself, and ``inf`` gives the mean."""
+        limits = checks.real_array("limit", limit)
+        inside = (limits > 0) & (limits < math.inf)
+        result = limits.copy()
+        with np.errstate(over="ignore", under="ignore"):
+            result[inside] = self._limited_mean(limits[inside])
+        if (endless := limits == math.inf).any():
+            result[endless] = self.mean()
+        return plain(result)
+
+    def _limited_mean(self, limits: Floats) -> Floats:
+        if isinstance(self._law, _Atoms):
+            return self._law.limited_mean(limits)
+        law = self._law._law
+        if isinstance(law, Weibull) and 0.1 <= law.shape <= 10:
+            level = law.cumulative_hazard(limits)
+            exact = law.mean() * special.gammainc(1 / law.shape, level)
+            return np.where(level > 1e-17, exact, limits)
+        if isinstance(law, Gamma):
+            x = limits / law.scale
+            below = law.mean() * special.gammainc(law.shape + 1, x)
+            return below + limits * special.gammaincc(law.shape, x)
+        edges, totals = self._table
+        limits = np.minimum(limits, edges[-1])
+        panel = np.searchsorted(edges, limits, side="right") - 1
+        return totals[panel] + self._area(edges[panel], limits)
+
+    def _area(self, left: Floats, right: Floats) -> Floats:
+        widths = right - left
+        return widths * (self._law.sf(left[:, None] + widths[:, None] * _NODES) @ _WEIGHTS)
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats]:
+        """Panels on which the quadrature is exact to rounding, and the area up to each."""
+        start, end = self.support()
+        quantiles = self._law.inverse_cumulative_hazard(np.geomspace(1e-12, 36, 24))
+        quantiles = quantiles[quantiles < end]
+        unit = quantiles[-1] if quantiles.size else 1.0
+        doubling = unit * 2.0 ** np.arange(-60, 300)
+        # Stop where the tail has no area left to give, or at the end of the support.
+        for index in range(64, len(doubling), 8):
+            if not self._law.sf(doubling[index]) * doubling[index] > 1e-17 * unit:
+                break
+        edges = np.unique(np.minimum([0, start, *quantiles, *doubling[: index + 1]], end))
+        left, right = edges[:-1], edges[1:]
+        for _ in range(50):
+            middle = (left + right) / 2
+            halves = self._area(left, middle) + self._area(middle, right)
+            rough = abs(halves - self._area(left, right)) > 1e-14 * right
+            if not rough.any() or len(edges) > 20_000:
+                break
+            edges = np.union1d(edges, middle[rough])
+            left = np.concatenate([left[rough], middle[rough]])
+            right = np.concatenate([middle[rough], right[rough]])
+        return edges, np.append(0, np.cumsum(self._area(edges[:-1], edges[1:])))
+
+
+class _Atoms:
+    """A discrete distribution as a table."""
+
+    def __init__(self, points: Any, masses: Any) -> None:
+        points, masses = np.asarray(points, dtype=float), np.asarray(masses, dtype=float)
+        self.points, self.masses = points[masses > 0], masses[masses > 0] / masses.sum()
+        self.points.flags.writeable = self.masses.flags.writeable = False
+        # Entry k of each table is for a value that has k points at or below it.
+        self.below = np.concatenate([[0], np.cumsum(self.masses[:-1]), [1]])
+        self.above = np.concatenate([[1], np.cumsum(self.masses[:0:-1])[::-1], [0]])
+        self.paid = np.append(0, np.cumsum(self.points * self.masses))
+
+    def __repr__(self) -> str:
+        low, high = self.support()
+        many = f"({len(self.points):,} values from {low:g} to {high:g})"
+        return f"({low:g})" if low == high else many
+
+    def support(self) -> tuple[float, float]:
+        return float(self.points[0]), float(self.points[-1])
+
+    def cdf(self, x: Floats) -> Floats:
+        return self.below[np.searchsorted(self.points, x, side="right")]
+
+    def sf(self, x: Floats) -> Floats:
+        return self.above[np.searchsorted(self.points, x, side="right")]
+
+    def mean(self) -> float:
+        return float(self.paid[-1])
+
+    def limited_mean(self, limits: Floats) -> Floats:
+        count = np.searchsorted(self.points, limits, side="right")
+        return self.paid[count] + limits * self.above[count]
+
+    def sample(self, size: int | tuple[int, ...], generator: np.random.Generator) -> Floats:
+        return self.points[np.searchsorted(self.below[1:-1], generator.random(size), side="right")]
+
+
+def _tabulate(name: str, source: Any, low: float) -> _Atoms:
+    family = getattr(source, "dist", source)
+    if hasattr(family, "xk"):  # rv_discrete(values=...), perhaps frozen with a shift
+        return _Atoms(family.xk + (low - family.xk[0]), family.pk)
+    above = source.sf if hasattr(source, "sf") else source.ccdf
+    count = 16
+    while above(low + count - 1) > _NEGLIGIBLE:
+        count *= 2
+        if count > MAX_ATOMS:
+            raise ValueError(
+                f"{name} takes over {MAX_ATOMS:,} values. Use a continuous distribution, a larger "
+                "unit, or a shorter tail."
+            )
+    points = low + np.arange(count)
+    # A fractional loc leaves the points a rounding error off the lattice, where pmf is 0.
+    whole = float(low).is_integer()
+    masses = source.pmf(points) if whole else np.diff(source.cdf(points + 0.5), prepend=0)
+    tail = np.cumsum(masses[::-1])[::-1]
+    keep = (tail > _NEGLIGIBLE) | (source.support()[1] < math.inf)
+    return _Atoms(points[keep], masses[keep])
+
+
+def _law_of(name: str, source: Any) -> Lifetime | _Atoms:
+    if isinstance(source, Amount):
+        return source._law
+    if isinstance(source, Lifetime):
+        return source
+    if isinstance(source, numbers.Real | Decimal):
+        return _Atoms([checks.number(name, source)], [1.0])
+    if isinstance(source, type) or not all(hasattr(source, m) for m in ("support", "cdf", "mean")):
+        raise TypeError(
+            f"{name} must be a number or a SciPy distribution such as scipy.stats.expon(scale=2), "
+            f"not {reprlib.repr(source)}"
+        )
+    if hasattr(source, "freeze") and source.numargs:
+        raise TypeError(
+            f"{name} needs its parameters: write, for instance, scipy.stats.{source.name}(2)"
+        )
+    with np.errstate(all="ignore"):
+        low, high = source.support()
+    if np.ndim(low) or np.ndim(high):
+        raise ValueError(f"{name} must be one distribution, not an array of them")
+    if not low <= high:
+        raise ValueError(f"{name} has parameters that its distribution does not allow")
+    kinds = type(getattr(source, "dist", source)).__mro__
+    discrete = any("discrete" in kind.__name__.lower() for kind in kinds)
+    if low < 0 and (discrete or source.cdf(0.0) > 1e-12):
+        raise ValueError(
+            f"{name} must not take values below 0. Truncate it at 0 (as scipy.stats.truncnorm "
+            "does) or choose a distribution on positive numbers."
+        )
+    if not discrete:
+        return as_lifetime(source, name)
+    atoms = _tabulate(name, source, float(low))
+    if not np.isfinite(atoms.points).all():
+        raise ValueError(f"{name} must take finite values only")
+    return atoms
+
+
+def as_amount(source: Any, name: str = "amount") -> Amount:
+    """Check a model's argument called `name`, and return it as an `Amount`."""
+    return source if isinstance(source, Amount) else Amount(source, name)
