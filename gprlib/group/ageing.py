@@ -1,0 +1,166 @@
+"""One period of failures and ageing, applied to all states at once with no transition matrix.
+
+Elements fail independently, so a period can be played one class at a time, from the oldest down.
+The two oldest classes go first: their survivors join in class a, and their failures take the
+place of class a - 1. Then each class k in turn sends its survivors up to k + 1 and its failures
+into the pile of failed elements, which so moves down to class 0.
+
+Stage k touches only the counts n_k and n_(k+1), and keeps their sum t. Arranged with n_(k+1) down
+the rows, the states with the same t form a dense block, and the stage is one small matrix product
+per block. An expectation runs the stages in reverse, from class 0 up.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from itertools import pairwise
+
+import numpy as np
+
+from gprlib.core.arrays import Floats, Ints
+from gprlib.group.states import States
+
+Stage = list[list[Floats]]
+"""For each sum t, the matrices that take a block back through the stage, in the order applied."""
+
+_SMALL = 64  # up to this size, the two matrices of the last stage are multiplied out in advance
+
+
+def _binomials(size: int, chances: Floats) -> Floats:
+    """Return B with B[i, n, s] the chance of s successes in n trials at chances[i]."""
+    table = np.zeros((len(chances), size + 1, size + 1))
+    table[:, 0, 0] = 1
+    success = chances[:, None]
+    for n in range(1, size + 1):
+        row = table[:, n]
+        row[:, :n] = table[:, n - 1, :n] * (1 - success)
+        row[:, 1 : n + 1] += table[:, n - 1, :n] * success
+        row[row < 1e-100] = 0  # subnormal numbers would slow the products a hundredfold
+        row /= row.sum(axis=1, keepdims=True)
+    return table
+
+
+def _stages(size: int, probabilities: Sequence[float]) -> list[Stage]:
+    *young, before_last, last = (1 - p for p in probabilities)
+    # Two classes with different odds: thin the frailer until it is level, then thin both. Every
+    # matrix is then a corner of a binomial table, so memory grows as m² and not m³.
+    sturdy, frail = max(before_last, last), min(before_last, last)
+    tables = _binomials(size, np.array([*young, sturdy, frail / sturdy if sturdy else 1.0]))
+    sums = range(size + 1)
+    for table in tables[:-2]:
+        table[:] = table[::-1].copy()  # row n_(k+1) stands for t - n_(k+1) trials
+    stages = [[[table[size - t :, : t + 1]] for t in sums] for table in tables[:-2]]
+
+    both, level = tables[-2:]
+    for n in range(size + 1):  # count from the right: the sturdier elements all survive
+        level[n] = np.roll(level[n], size - n)
+    if before_last < last:
+        level[:] = level[::-1].copy()
+    rows = [slice(size - t, None) if before_last < last else slice(t + 1) for t in sums]
+    final = [[both[: t + 1, : t + 1], level[rows[t], size - t :]] for t in sums]
+    if size <= _SMALL:
+        final = [[second @ first] for first, second in final]
+    return [*stages, final]
+
+
+def _apply(matrices: list[Floats], block: Floats, out: Floats, forward: bool) -> None:
+    *early, final = [matrix.T for matrix in reversed(matrices)] if forward else matrices
+    np.matmul(final, reduce(lambda x, matrix: matrix @ x, early, block), out=out)
+
+
+class Rotating:
+    """Keeps the working pair of classes first, and renames the classes between stages.
+
+    The renaming is the same permutation at every stage, so set-up is cheap, and it reads memory
+    in a few sequential streams.
+    """
+
+    def __init__(self, states: States, probabilities: Sequence[float]) -> None:
+        size, terms = states.size, states.terms
+        self.stages = _stages(size, probabilities)
+        # Block u has s_2 = u, so t = m - u. Its rows are n_1 and its columns rank (s_3, ..., s_a).
+        columns = np.diff(terms[2])
+        rows = size + 1 - np.arange(size + 1)
+        starts = np.concatenate([[0], np.cumsum(rows * columns)])
+        self.blocks = [(size - u, slice(*starts[u : u + 2])) for u in range(size + 1) if columns[u]]
+
+        tails = states.tails()
+        first = next(tails)
+        rotated = np.zeros(states.count, dtype=np.intp)  # the rank of (n_1, ..., n_a, n_0)
+        place = np.arange(states.count) - terms[1].take(first)  # a state's position in the blocks
+        for k, tail in enumerate(tails, start=1):
+            if k == 1:
+                place += (starts[:-1] - terms[2, :-1]).take(tail)
+                place += (first - tail) * columns.take(tail)
+                np.subtract(size, first, out=first)
+            rotated += terms[k].take(tail + first)
+        del first, tail
+        self.enter, self.rotate = np.empty_like(place), np.empty_like(place)
+        self.enter[place] = np.arange(states.count)
+        self.rotate[place.take(rotated)] = place
+        self.leave = self.rotate.take(self.rotate.take(place))
+
+    def _stage(self, stage: Stage, source: Floats, out: Floats, forward: bool) -> None:
+        for t, block in self.blocks:
+            _apply(
+                stage[t], source[block].reshape(t + 1, -1), out[block].reshape(t + 1, -1), forward
+            )
+
+    def expect(self, values: Floats) -> Floats:
+        """Return the expected value one period on. `values` is overwritten and reused."""
+        gathered = np.empty_like(values)
+        for k, stage in enumerate(self.stages):
+            # "clip" never acts here, but it lets NumPy write straight to the output.
+            values.take(self.rotate if k else self.enter, out=gathered, mode="clip")
+            self._stage(stage, gathered, values, forward=False)
+        return values.take(self.leave, out=gathered, mode="clip")
+
+    def forward(self, chances: Floats) -> Floats:
+        """Move a distribution over the states one period on."""
+        scattered, moved = np.empty_like(chances), np.empty_like(chances)
+        scattered[self.leave] = chances
+        for k, stage in reversed(list(enumerate(self.stages))):
+            self._stage(stage, scattered, moved, forward=True)
+            scattered[self.rotate if k else self.enter] = moved
+        return scattered
+
+
+class InPlace:
+    """Visits only the states that hold an element in the working pair.
+
+    With far more ages than elements most classes are empty, and a sweep then costs about 2m
+    passes over the states instead of a.
+    """
+
+    def __init__(self, states: States, probabilities: Sequence[float]) -> None:
+        stages = _stages(states.size, probabilities)
+        self.blocks: list[tuple[list[Floats], Ints]] = []
+        lower = np.full(states.count, states.size)
+        for k, (middle, upper) in enumerate(pairwise(states.tails())):
+            tops = np.flatnonzero((middle == upper) & (lower > middle))  # n_(k+1) = 0 < n_k
+            sums, term = lower[tops] - middle[tops], states.terms[k + 1]
+            for t in np.unique(sums):
+                top = tops[sums == t]
+                tail = upper[top]
+                index = top - term[tail] + term[tail + np.arange(t + 1)[:, None]]
+                self.blocks.append((stages[k][t], index))
+            lower = middle
+
+    def _run(self, values: Floats, forward: bool) -> Floats:
+        for matrices, index in reversed(self.blocks) if forward else self.blocks:
+            out = np.empty(index.shape)
+            _apply(matrices, values.take(index), out, forward)
+            values[index] = out
+        return values
+
+    def expect(self, values: Floats) -> Floats:
+        """Return the expected value one period on. `values` is overwritten and reused."""
+        return self._run(values, forward=False)
+
+    def forward(self, chances: Floats) -> Floats:
+        """Move a distribution over the states one period on."""
+        return self._run(chances.copy(), forward=True)
+
+
+def is_sparse(size: int, oldest: int) -> bool:
+    """Tell whether `InPlace` is the quicker arrangement."""
+    return oldest > 5 * size

@@ -1,0 +1,183 @@
+"""The Bellman operator of a group (Haurie and L'Ecuyer 1980, equations 30 and 31).
+
+A decision maps the observed state x to the state r after the intervention. Both share one
+numbering (see `gprlib.group.states`), so a policy is an array of *targets*, and replacing only
+what has failed is the identity.
+
+The minimum over all sets of elements is a recursion over the levels,
+
+    W(r) = min(Z(r), b + W(r with one more element made new)),
+
+and then J(x) = B + (b + c_f) n_0 + W(x), or min(Z(x), B + W(x)) if nothing has failed. With
+rising probabilities Z rises with every age, penalty or not, so the element to try is the oldest.
+Otherwise one element of every class is tried.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from gprlib.core import checks, iteration
+from gprlib.core.arrays import Bools, Floats, Ints
+from gprlib.core.errors import ProblemTooLarge
+from gprlib.group.ageing import InPlace, Rotating, is_sparse
+from gprlib.group.states import States
+
+Targets = Callable[[int | None], Ints]
+"""A policy, as its targets with a given number of periods left."""
+
+_MAX_SETUP = 2e10  # states times ages
+_EXTRAPOLATION_MEMORY = 3e8
+_INSTEAD = (
+    "use fewer ages (a longer period), or let simulate() and best_threshold() price simple rules"
+)
+
+
+@dataclass(frozen=True)
+class Operator:
+    """The sweep of one problem. Its tables are built on first use."""
+
+    size: int
+    probabilities: tuple[float, ...]
+    fixed_cost: float
+    unit_cost: float
+    failure_penalty: float
+    discount: float
+
+    @property
+    def oldest(self) -> int:
+        return len(self.probabilities) - 1
+
+    @property
+    def rising(self) -> bool:
+        return all(p <= q for p, q in pairwise(self.probabilities))
+
+    @cached_property
+    def states(self) -> States:
+        return States(self.size, self.oldest)
+
+    @cached_property
+    def ageing(self) -> Rotating | InPlace:
+        layout = InPlace if is_sparse(self.size, self.oldest) else Rotating
+        return layout(self.states, self.probabilities)
+
+    @cached_property
+    def renewals(self) -> Ints:
+        return self.states.renewals(oldest_only=self.rising)
+
+    def check_memory(self, horizon: int | None, max_memory: float, extra: int = 0) -> int:
+        """Refuse a problem that is too large, and return the bytes that it needs.
+
+        `extra` is what the caller will hold for each state, in bytes.
+        """
+        m, a = self.size, self.oldest
+        digits = (math.lgamma(m + a + 1) - math.lgamma(m + 1) - math.lgamma(a + 1)) / math.log(10)
+        if digits > 1000:  # too many even to count quickly
+            raise ProblemTooLarge(
+                f"This problem has about 1e{digits:.0f} states, and no max_memory could give it "
+                f"the memory that it needs: {_INSTEAD}."
+            )
+        count = math.comb(m + a, a)
+        indices = (2 * m if is_sparse(m, a) else 3) + (1 if self.rising else min(m, a))
+        needed = (8 * (indices + 5) + extra) * count + 8 * (a + 2) * (m + 1) ** 2
+        needed += iteration.bytes_needed(count, horizon)
+        checks.memory(count, needed, max_memory, _INSTEAD)
+        if count * a > _MAX_SETUP and max_memory <= checks.MAX_MEMORY:
+            raise ProblemTooLarge(
+                f"This problem has {count:,} states and {a + 1:,} ages, which would take very "
+                f"long to set up. Raise max_memory to go ahead, or {_INSTEAD}."
+            )
+        return needed
+
+    def expect(self, observed: Floats) -> Floats:
+        """Return Z given J, which is overwritten."""
+        result = self.ageing.expect(observed)
+        result *= self.discount
+        return result
+
+    def minimise(self, after: Floats) -> Floats:
+        """Return J given Z, under the best decisions."""
+        best = after.copy()
+        levels = self.states.levels
+        for level in levels[1:]:
+            renewed = best.take(self.renewals[0, level])
+            for row in self.renewals[1:]:
+                np.minimum(renewed, best.take(row[level]), out=renewed)
+            renewed += self.unit_cost
+            np.minimum(best[level], renewed, out=best[level])
+        per_failure = self.unit_cost + self.failure_penalty
+        for working, level in enumerate(levels):
+            best[level] += self.fixed_cost + per_failure * (self.size - working)
+        np.minimum(best[levels[-1]], after[levels[-1]], out=best[levels[-1]])
+        return best
+
+    def decide(self, after: Floats, tie: float) -> tuple[Ints, Bools]:
+        """Return the best targets once `fixed_cost` is paid, and whether it is worth paying.
+
+        Each replacement is charged `tie` extra, so that equal costs go to replacing fewer.
+        """
+        best, targets = after.copy(), np.arange(self.states.count)
+        for level in self.states.levels[1:]:
+            for row in self.renewals:
+                renewed = best.take(row[level]) + (self.unit_cost + tie)
+                margin = tie / 4  # between classes, equal costs go to the older
+                better = renewed < best[level] - margin
+                np.copyto(best[level], renewed, where=better)
+                np.copyto(targets[level], targets.take(row[level]), where=better)
+        return targets, best + self.fixed_cost < after
+
+    def costs(self, targets: Ints) -> Floats:
+        """Return what the intervention costs in each observed state."""
+        failed = self.states.per_level(np.arange(self.size, -1, -1.0))
+        replaced = failed.take(targets)
+        failed *= self.failure_penalty
+        failed += np.where(replaced > 0, self.fixed_cost + self.unit_cost * replaced, 0.0)
+        return failed
+
+    def solve(
+        self, policy: Targets | None, horizon: int | None, tolerance: float, max_memory: float
+    ) -> iteration.Values:
+        """Find the cost to go under `policy`, or under the best policy if it is None."""
+        spare = max_memory - self.check_memory(horizon, max_memory, 0 if policy is None else 16)
+        priced: list[np.ndarray] = []
+
+        def sweep(after: Floats, periods_left: int | None) -> Floats:
+            if policy is None:
+                return self.expect(self.minimise(after))
+            targets = policy(periods_left)
+            if not priced or priced[0] is not targets:
+                priced[:] = targets, self.costs(targets)
+            observed = after.take(targets)
+            observed += priced[1]
+            return self.expect(observed)
+
+        _ = self.ageing  # built first, so that its scratch space is gone before the values exist
+        return iteration.iterate(
+            sweep,
+            self.states.count,
+            discount=self.discount,
+            horizon=horizon,
+            tolerance=tolerance,
+            scale=self.fixed_cost + self.unit_cost + self.failure_penalty,
+            reachable=lambda: self._reachable(None if policy is None else policy(None)),
+            spare_memory=min(spare, _EXTRAPOLATION_MEMORY),
+        )
+
+    def _reachable(self, targets: Ints | None) -> Bools:
+        seen = np.zeros(self.states.count, dtype=bool)
+        if targets is None:  # any state with no element past an age of certain failure
+            limit = (*self.probabilities[:-1], 1.0).index(1.0)
+            return next(t for k, t in enumerate(self.states.tails()) if k == limit) == 0
+        found = np.array([0])
+        while found.size:
+            seen[found] = True
+            chances = np.zeros(len(seen))
+            chances[found] = 1
+            fresh = np.zeros_like(seen)
+            fresh[targets[self.ageing.forward(chances) > 0]] = True
+            found = np.flatnonzero(fresh & ~seen)
+        return seen
