@@ -1,0 +1,8 @@
+"""Repair or replace: the model of L'Ecuyer and Haurie (1987)."""
+
+from gprlib.repair_limit.conditions import ConditionOne
+from gprlib.repair_limit.model import RepairLimitModel
+from gprlib.repair_limit.solution import RepairLimitSolution
+from gprlib.repair_limit.splines import SplineIteration
+
+__all__ = ["ConditionOne", "RepairLimitModel", "RepairLimitSolution", "SplineIteration"]

@@ -1,0 +1,231 @@
+"""Repair or replace a failed unit, knowing its age and the bill (L'Ecuyer and Haurie 1987).
+
+A unit of age t costs c_o(t) per unit of time to run, and fails at the rate h(t). A failure costs
+c_f(t) and brings a random bill R. Paying it puts the unit back to work at the same age; the
+alternative, open at any time, is a new unit for c_r(t). Costs are discounted at the rate ρ.
+
+With V(t) the cost to go from age t, a bill is worth paying up to the repair limit
+
+    L(t) = c_r(t) + V(0) - V(t),
+
+and below the age limit T, at which even a working unit is replaced,
+
+    V'(t) = ρ V(t) - c_o(t) - h(t) [c_f(t) + E min(R, L(t))],    V(T) = c_r(T) + V(0).
+
+The paper writes s for t, λ for h and d for T.
+"""
+
+from concurrent.futures import Executor
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gprlib.core import checks
+from gprlib.core.estimates import Estimate, Seed
+from gprlib.lifetimes.lifetime import as_lifetime
+from gprlib.repair_limit.conditions import ConditionOne, condition_one
+from gprlib.repair_limit.inputs import Bills, Curve, Unit
+from gprlib.repair_limit.simulation import simulate
+from gprlib.repair_limit.solution import RepairLimitSolution
+from gprlib.repair_limit.solver import Rule
+from gprlib.repair_limit.splines import SCHEDULE, SplineIteration, iterate
+
+
+@dataclass(frozen=True)
+class RepairLimitModel:
+    """One unit that may be repaired or replaced when it fails, and replaced at any time.
+
+    Each cost is a number or a function of age. A function may jump, rise or fall, but must be 0
+    or more at every age. A spike or dip narrower than 2% of the age at which it stands can be
+    missed.
+
+    Parameters
+    ----------
+    lifetime
+        The age at the first failure: anything that `Lifetime` accepts.
+    replacement_cost
+        c_r, the cost of replacing a unit of that age, failed or not. It is above 0 at age 0.
+    failure_penalty
+        c_f, the extra cost of each failure, whether the unit is then repaired or replaced.
+    operating_cost
+        c_o, the cost of running the unit for one unit of time.
+    repair_cost
+        The bill for a minimal repair: a SciPy distribution (continuous or discrete), a number,
+        None if repair is impossible, or a function from age to one of those. Such a function is
+        fastest if it takes an array of ages and varies only ``loc`` and ``scale``.
+    discount_rate : float
+        ρ, above 0. A cost at time t counts for exp(-ρt) of itself.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> unit = RepairLimitModel(
+    ...     lifetime=stats.weibull_min(2, scale=10),
+    ...     replacement_cost=20,
+    ...     failure_penalty=5,
+    ...     operating_cost=lambda age: age + np.exp(-age),
+    ...     repair_cost=stats.expon(scale=2),
+    ...     discount_rate=0.1,
+    ... )
+    >>> best = unit.solve()
+    >>> round(best.cost, 4), round(best.age_limit, 4), round(best.repair_limit(3), 4)
+    (56.3387, 6.939, 7.1536)
+    """
+
+    lifetime: Any
+    replacement_cost: Any
+    failure_penalty: Any = 0.0
+    operating_cost: Any = 0.0
+    repair_cost: Any = None
+    _: KW_ONLY
+    discount_rate: float
+    _unit: Unit = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        life = as_lifetime(self.lifetime)
+        try:
+            rho = checks.number("discount_rate", self.discount_rate, positive=True)
+        except ValueError as error:
+            raise ValueError(
+                f"{error}. It is a rate per unit of time, such as 0.05. For the long-run average, "
+                "take a tiny rate such as 1e-9 and read the solution's cost_rate"
+            ) from None
+        names = "replacement_cost", "failure_penalty", "operating_cost"
+        price, penalty, operating = (Curve(name, getattr(self, name)) for name in names)
+        if not price(np.zeros(1))[0] > 0:
+            raise ValueError(
+                "replacement_cost must be above 0 at age 0, or a new unit could be replaced "
+                "endlessly for nothing"
+            )
+        unit = Unit(life, rho, price, penalty, operating, Bills(self.repair_cost))
+        if not rho * unit.typical >= 1e-30:
+            raise ValueError(f"discount_rate is {rho:g}, too small beside the life of a unit")
+        checks.store(
+            self,
+            lifetime=life,
+            replacement_cost=price.source,
+            failure_penalty=penalty.source,
+            operating_cost=operating.source,
+            repair_cost=unit.bills.source,
+            discount_rate=rho,
+            _unit=unit,
+        )
+
+    def solve(self, tolerance: float = 1e-6) -> RepairLimitSolution:
+        """Find the best age limit and repair limit.
+
+        Every age of replacement is tried, so the answer is the global optimum even if costs
+        fall with age.
+
+        Parameters
+        ----------
+        tolerance : float
+            The largest error in the cost. So that the unit of money does not matter, it shrinks
+            in proportion for costs under 1,000, and is never less than 1e-11 of the cost.
+        """
+        return RepairLimitSolution._of(self._unit, Rule(), tolerance)
+
+    def evaluate(
+        self, age_limit: float, repair_limit: Any = None, *, tolerance: float = 1e-6
+    ) -> RepairLimitSolution:
+        """Find the cost of a rule.
+
+        Parameters
+        ----------
+        age_limit : float
+            The age at which a working unit is replaced, or ``inf`` for never.
+        repair_limit : float or callable, optional
+            The largest bill that is paid: a number, ``inf`` for all bills, or a function of age.
+            The default is the best one for this age limit.
+        tolerance : float
+            As in `solve`.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> unit = RepairLimitModel(stats.expon(), 20, repair_cost=3, discount_rate=0.1)
+        >>> round(unit.evaluate(np.inf, repair_limit=5).cost, 6)
+        30.0
+        """
+        return RepairLimitSolution._of(self._unit, _rule(age_limit, repair_limit), tolerance)
+
+    def simulate(
+        self,
+        age_limit: float | RepairLimitSolution,
+        repair_limit: Any = None,
+        *,
+        runs: int = 10_000,
+        seed: Seed = 0,
+        executor: Executor | None = None,
+    ) -> Estimate:
+        """Estimate the cost of a rule from `runs` units, each followed from new to replacement.
+
+        The rule is given as in `evaluate`, or as a solution in place of `age_limit`.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> unit = RepairLimitModel(stats.gamma(3), 20, 5, repair_cost=8, discount_rate=0.1)
+        >>> best = unit.solve()
+        >>> low, high = unit.simulate(best).interval
+        >>> low < best.cost < high
+        True
+        """
+        if isinstance(age_limit, RepairLimitSolution):
+            if repair_limit is not None:
+                raise TypeError("repair_limit cannot be given with a solution, which has its own")
+            return simulate(self._unit, age_limit.age_limit, age_limit._limit, runs, seed, executor)
+        rule = _rule(age_limit, repair_limit)
+        limit = rule.repair_limit or self.evaluate(age_limit)._limit
+        return simulate(self._unit, float(age_limit), limit, runs, seed, executor)
+
+    def condition_one(
+        self, delay: float | None = None, max_age: float | None = None
+    ) -> ConditionOne:
+        """Find the constants b, U, h and L of the paper's Condition 1.
+
+        Parameters
+        ----------
+        delay : float, optional
+            The longest stage under the rule that gives b and U. The default makes h small.
+        max_age : float, optional
+            The oldest age that is looked at. The default is 20 / `discount_rate`.
+        """
+        return condition_one(self._unit, delay, max_age)
+
+    def value_iteration(
+        self,
+        schedule: Any = SCHEDULE,
+        *,
+        tolerance: float | None = None,
+        delay: float | None = None,
+        max_age: float | None = None,
+    ) -> SplineIteration:
+        """Run the paper's own algorithm, and keep its history. `solve` is faster and more general.
+
+        Parameters
+        ----------
+        schedule : list of (iterations, order, points)
+            Order 2 is a broken line and order 4 a cubic spline. The default is the paper's.
+        tolerance : float, optional
+            If given, stop when the bounds are this close, repeating the last stage as needed.
+        delay, max_age : float, optional
+            As in `condition_one`. A unit that reaches `max_age` is replaced.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> unit = RepairLimitModel(stats.gamma(3), 5, 20, repair_cost=2, discount_rate=0.3)
+        >>> lower, upper = unit.value_iteration([(60, 4, 25)]).bounds(age=0)
+        >>> lower < unit.solve().cost < upper < lower + 0.01
+        True
+        """
+        return iterate(self._unit, self.condition_one(delay, max_age), schedule, tolerance)
+
+
+def _rule(age_limit: Any, repair_limit: Any) -> Rule:
+    age_limit = checks.number("age_limit", age_limit, positive=True, allow_inf=True)
+    if repair_limit is None:
+        return Rule(age_limit)
+    return Rule(age_limit, Curve("repair_limit", repair_limit, allow_inf=True))

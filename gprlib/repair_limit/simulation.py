@@ -1,0 +1,87 @@
+"""Simulation of a repair-limit rule, failure by failure. It shares no formula with the solvers.
+
+One run follows one unit from new to its replacement at age τ. If K is its discounted cost, then
+V(0) = E K + E exp(-ρτ) V(0), so V(0) is the ratio of E K to E [1 - exp(-ρτ)].
+"""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import roots_sh_legendre
+
+from gprlib.core.arrays import Floats
+from gprlib.core.errors import ProblemTooLarge
+from gprlib.core.estimates import Estimate, Seed, check_runs, replicate
+from gprlib.repair_limit.inputs import Unit
+
+MAX_FAILURES = 5e8
+MAX_FAILURES_A_RUN = 1e5
+_FADED = 6.0
+"""From age 6/ρ, discounting gives way to ending the run at rate ρ, which has the same mean."""
+
+_NODES, _WEIGHTS = roots_sh_legendre(3)
+
+Limit = Callable[[Floats], Floats]
+
+
+def simulate(
+    unit: Unit, age_limit: float, limit: Limit, runs: Any, seed: Seed, executor: Executor | None
+) -> Estimate:
+    """Estimate V(0)."""
+    runs = check_runs(runs)
+    failures = _failures_a_run(unit, age_limit, limit)
+    if not failures <= min(MAX_FAILURES_A_RUN, MAX_FAILURES / runs):
+        raise ProblemTooLarge(
+            f"Under this rule a unit fails about {failures:.2g} times, too often to simulate "
+            f"{runs:,} runs. Lower runs, age_limit or repair_limit, or use evaluate()."
+        )
+    cycles = replicate(partial(_play, unit, age_limit, limit), runs, seed, executor)
+    return Estimate.from_cycles(cycles[:, 0], cycles[:, 1])
+
+
+def _failures_a_run(unit: Unit, age_limit: float, limit: Limit) -> float:
+    """Estimate the work roughly, from the chance that a unit is still in use at each age."""
+    end = min(age_limit, unit.oldest, 2 * _FADED / unit.rho)
+    ages = np.geomspace(min(end, unit.typical) / 100, end * (1 - 1e-14), 100)
+    steps = np.diff(np.minimum(unit.life.cumulative_hazard(ages), 1e30), prepend=0)
+    refused = unit.bills.split(ages, limit(ages))[1]
+    if end == unit.oldest:  # failures pile up at the end of life
+        steps[-1] = 1e30
+    in_use = np.exp(-np.append(0, np.cumsum(steps * refused)[:-1]))
+    return float(in_use @ np.minimum(steps, 1 / (refused + 1e-300)))
+
+
+def _play(
+    unit: Unit, age_limit: float, limit: Limit, count: int, generator: np.random.Generator
+) -> Floats:
+    def discount(ages: Floats) -> Floats:
+        return np.exp(-np.minimum(unit.rho * ages, _FADED))
+
+    dropped = (_FADED + generator.standard_exponential(count)) / unit.rho
+    ends = np.minimum(dropped, age_limit)
+    costs, levels = np.zeros(count), np.zeros(count)
+    running = np.arange(count)
+    while running.size:
+        # A minimal repair leaves the hazard as it was, so H rises by Exp(1) between failures.
+        levels[running] += generator.standard_exponential(running.size)
+        ages = unit.life.inverse_cumulative_hazard(levels[running])
+        failed = ages < ends[running]
+        running, ages = running[failed], ages[failed]
+        if not running.size:
+            break
+        bills = unit.bills.sample(ages, generator)
+        repaired = bills <= limit(ages)
+        costs[running] += discount(ages) * (unit.penalty(ages) + np.where(repaired, bills, 0))
+        ends[running[~repaired]] = ages[~repaired]
+        running = running[repaired]
+    replaced = ends < dropped
+    costs[replaced] += discount(ends[replaced]) * unit.replacement(ends[replaced])
+    grid = np.union1d(ends, np.linspace(0, ends.max(), 4096))
+    nodes = grid[:-1, None] + np.diff(grid)[:, None] * _NODES
+    running_costs = np.diff(grid) * ((unit.operating(nodes) * discount(nodes)) @ _WEIGHTS)
+    costs += np.append(0, np.cumsum(running_costs))[np.searchsorted(grid, ends)]
+    lengths = np.where(replaced, -np.expm1(-np.minimum(unit.rho * ends, _FADED)), 1.0)
+    return np.column_stack([costs, lengths])

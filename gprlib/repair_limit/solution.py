@@ -1,0 +1,109 @@
+"""What solving or evaluating a `RepairLimitModel` returns."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from gprlib.core import checks
+from gprlib.core.arrays import Floats, plain
+from gprlib.core.results import Result
+from gprlib.repair_limit.inputs import Unit
+from gprlib.repair_limit.solver import Answer, Rule, solve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RepairLimitSolution(Result):
+    """A rule for repair and replacement, with its cost.
+
+    Attributes
+    ----------
+    cost : float
+        V(0), the expected discounted cost of a new unit and all its successors.
+    cost_rate : float
+        ρ V(0), the steady rate of spending that has the same present value.
+    age_limit : float
+        The age at which a unit that started new is replaced, even though it works. It is
+        ``inf`` if that never pays at any age that discounting leaves in sight.
+    replace_until : float
+        ``inf`` if every unit past the age limit is replaced, as in a repair-limit rule. If
+        costs fall with age, it may be the age from which a second-hand unit is best kept.
+    error_bound : float
+        A bound on the error in `cost`, from the Bellman residual at the solver's sample ages.
+    """
+
+    cost: float
+    cost_rate: float
+    age_limit: float
+    replace_until: float
+    error_bound: float
+    _problem: tuple[Unit, Rule, float]
+    _answer: Answer
+    _older: dict[int, Answer] = field(default_factory=dict)
+
+    @classmethod
+    def _of(cls, unit: Unit, rule: Rule, tolerance: Any) -> Self:
+        problem = unit, rule, checks.number("tolerance", tolerance, positive=True)
+        answer = solve(*problem)
+        rate, limits = answer.profile.rate, (answer.age_limit, answer.replace_until)
+        return cls(rate / unit.rho, rate, *limits, answer.error_bound, problem, answer)
+
+    def _worth(self, ages: Floats) -> Floats:
+        """Return c_r + V(0) - V: what it is worth to have a working unit of each age."""
+        unit, rule, _ = self._problem
+        kept = (ages < (rule.age_limit or math.inf)) & (ages < unit.life.support()[1])
+        near = kept & (ages <= self._answer.trusted)
+        values = np.full(ages.shape, np.inf)
+        values[near] = self._answer.profile.at(ages[near])
+        if (far := kept & ~near).any():
+            power = math.ceil(math.log(ages[far].max() / unit.typical, 4))
+            if power not in self._older:
+                self._older[power] = solve(*self._problem, unit.typical * 4.0**power)
+            values[far] = self._older[power].profile.at(ages[far])
+        worth = np.where(values < np.inf, unit.replacement(ages) - values, 0.0)
+        return np.maximum(worth, 0) if rule.age_limit is None else worth
+
+    def cost_to_go(self, age: Any) -> Any:
+        """Return V(t), the expected discounted cost from now on with a working unit of age `age`."""
+        ages = checks.times("age", age, allow_inf=False)
+        return plain(self.cost + (self._problem[0].replacement(ages) - self._worth(ages)))
+
+    def repair_limit(self, age: Any) -> Any:
+        """Return L(t), the largest bill that is paid to repair a unit that fails at age `age`."""
+        return plain(np.maximum(self._limit(checks.times("age", age, allow_inf=False)), 0))
+
+    def _limit(self, ages: Floats) -> Floats:
+        """Return the repair limit, which is below 0 where even a free repair is refused."""
+        given = self._problem[1].repair_limit
+        if given is None:
+            return self._worth(ages)
+        return np.where(ages < self.age_limit, given(np.minimum(ages, self.age_limit)), 0.0)
+
+    def to_frame(self, ages: Any = None) -> "pd.DataFrame":
+        """Return the repair limit and the cost to go at `ages`, by default up to the age limit."""
+        import pandas as pd
+
+        if ages is None:
+            last = self.age_limit if self.age_limit < math.inf else 3 * self._problem[0].typical
+            ages = np.linspace(0, last, 11)
+        ages = checks.times("ages", ages, allow_inf=False).ravel()
+        limits, costs = self.repair_limit(ages), self.cost_to_go(ages)
+        return pd.DataFrame({"age": ages, "repair_limit": limits, "cost_to_go": costs})
+
+    def _summary(self) -> dict[str, Any]:
+        rows: dict[str, Any] = {
+            "cost": self.cost,
+            "cost rate": self.cost_rate,
+            "age limit": self.age_limit,
+            "error bound": f"{self.error_bound:.1e}",
+        }
+        if self.replace_until < math.inf:
+            rows["note"] = (
+                "no repair-limit rule is optimal at every age: keep a unit that is already "
+                f"just over {self.replace_until:.6g}"
+            )
+        return rows

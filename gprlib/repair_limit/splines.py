@@ -1,0 +1,281 @@
+"""Value iteration with splines and two-sided bounds: section 5 of L'Ecuyer and Haurie (1987).
+
+From V = 0, each iteration finds the age limit l(V) at which G2(V) turns positive (equation 26),
+applies the Bellman operator T at evenly spaced ages up to it, and draws a spline W through the
+results. If -δ⁻ <= T(V) - W <= δ⁺ and -γ⁻ <= W - V <= γ⁺, the optimal cost to go lies between
+
+    W - (δ⁻ + γ⁻) 4h/L    and    W + (δ⁺ + γ⁺) 4h/L.
+
+The paper trusts Condition 2 to make l(V) the best age of replacement. Here δ⁻ comes from trying
+every delay on a fine grid, so where l(V) is not the best the bounds stay apart, and stay true.
+"""
+
+import itertools
+import math
+import reprlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gprlib.core import checks
+from gprlib.core.arrays import Floats, plain
+from gprlib.core.errors import NotConverged
+from gprlib.core.progress import Progress
+from gprlib.core.results import Result
+from gprlib.repair_limit.conditions import ConditionOne, cells
+from gprlib.repair_limit.inputs import Unit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SCHEDULE = ((30, 2, 10), (5, 2, 25), (5, 4, 25), (10, 4, 50))
+"""The paper's (iterations, order of the spline, points)."""
+
+MAX_ITERATIONS = 5_000
+MAX_POINTS = 2_000
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """A cost to go: a spline up to `age_limit`, and c_r + `offset` from there on."""
+
+    unit: Unit
+    spline: Any = None
+    age_limit: float = 0.0
+    offset: float | None = None
+    """None for the start, V = 0."""
+
+    def __call__(self, ages: Any) -> Floats:
+        if self.offset is None:
+            return np.zeros(np.shape(ages))
+        replaced = self.unit.replacement(ages) + self.offset
+        if self.spline is None:
+            return replaced
+        kept = self.spline(np.minimum(ages, self.age_limit))
+        return np.where(ages < self.age_limit, kept, replaced)
+
+    def after_failure(self, ages: Floats) -> Floats:
+        """Return E min(R + V(t), c_r + V(0)), the cost to go at a failure (equation 18)."""
+        value = self(ages)
+        limit = self.unit.replacement(ages) + self(0.0) - value
+        paid, refused = self.unit.bills.split(ages, limit)
+        return value + paid + refused * limit
+
+
+def urge(value: Iterate, ages: Floats) -> Floats:
+    """Return G2(V), the rate of loss from putting off a planned replacement (equation 31)."""
+    unit, step = value.unit, 1e-6 * (ages + value.unit.typical)
+    before, after = np.maximum(ages - step, 0), ages + step
+    slope = (unit.replacement(after) - unit.replacement(before)) / (after - before)
+    renewed = unit.replacement(ages) + value(0.0)
+    extra = unit.penalty(ages) + value.after_failure(ages) - renewed
+    hazard = np.fmin(unit.life.hazard(ages), 1e100)
+    return unit.operating(ages) + hazard * extra + slope - unit.rho * renewed
+
+
+@dataclass(frozen=True)
+class Step:
+    """One iteration. The optimum lies between ``value - below`` and ``value + above``."""
+
+    order: int
+    points: int
+    value: Iterate
+    below: float
+    above: float
+    shortfall: float
+    """The most that any delay saves over the one that l(V) gives."""
+    below_on_trust: float
+    """`below` as the paper finds it, taking the shortfall to be 0."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SplineIteration(Result):
+    """The last iterate of the paper's algorithm, its bounds, and how it got there.
+
+    Attributes
+    ----------
+    cost, age_limit : float
+        W(0) and l(V) at the last iteration.
+    error_bound : float
+        How far the optimal cost to go can be from W, at any age up to ``constants.max_age``. As
+        in the paper, the errors behind it are measured on a fine grid.
+    shortfall : float
+        The most that another delay would save in one stage. Unless it is near 0, l(V) is not
+        the best age to replace, and `RepairLimitModel.solve` should be used.
+    iterations : int
+    constants : ConditionOne
+    """
+
+    cost: float
+    age_limit: float
+    error_bound: float
+    shortfall: float
+    iterations: int
+    constants: ConditionOne
+    _steps: tuple[Step, ...]
+
+    def _until(self, iteration: Any) -> tuple[Step, ...]:
+        if iteration is None:
+            return self._steps
+        count = checks.integer("iteration", iteration, minimum=1, maximum=self.iterations)
+        return self._steps[:count]
+
+    def cost_to_go(self, age: Any, iteration: int | None = None) -> Any:
+        """Return W at `age` after `iteration` iterations, by default all of them."""
+        return plain(self._until(iteration)[-1].value(checks.times("age", age, allow_inf=False)))
+
+    def repair_limit(self, age: Any, iteration: int | None = None) -> Any:
+        """Return the repair limit that W implies, c_r + W(0) - W, and 0 from the age limit on."""
+        ages, value = checks.times("age", age, allow_inf=False), self._until(iteration)[-1].value
+        limit = np.maximum(value.unit.replacement(ages) + value(0.0) - value(ages), 0)
+        return plain(np.where(ages < value.age_limit, limit, 0))
+
+    def bounds(self, age: Any = 0.0, iteration: int | None = None) -> tuple[Any, Any]:
+        """Return V⁻ and V⁺ at `age`: the tightest bounds found up to `iteration`."""
+        ages = checks.times("age", age, allow_inf=False)
+        lower, upper = np.zeros(ages.shape), np.full(ages.shape, self.constants.h)
+        for step in self._until(iteration):
+            value = step.value(ages)
+            lower = np.maximum(lower, value - step.below)
+            upper = np.minimum(upper, value + step.above)
+        return plain(lower), plain(upper)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return one row an iteration, with l(V), W(0) and the bounds at age 0."""
+        import pandas as pd
+
+        rows, lower, upper = [], 0.0, self.constants.h
+        for count, step in enumerate(self._steps, 1):
+            cost = float(step.value(0.0))
+            lower, upper = max(lower, cost - step.below), min(upper, cost + step.above)
+            rows.append((count, step.order, step.points, step.value.age_limit, cost, lower, upper))
+        columns = ["iteration", "order", "points", "age_limit", "cost", "lower", "upper"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def _summary(self) -> dict[str, Any]:
+        rows = {
+            "cost": self.cost,
+            "age limit": self.age_limit,
+            "error bound": f"{self.error_bound:.1e}",
+            "iterations": self.iterations,
+        }
+        if self.shortfall > 1e-4 * self.cost:
+            rows["note"] = f"another delay saves {self.shortfall:.2g} in one stage: use solve()"
+        return rows
+
+
+def _checked(schedule: Any) -> list[tuple[int, int, int]]:
+    try:
+        stages = [(count, order, points) for count, order, points in schedule]
+        stages[0]
+    except (TypeError, ValueError, IndexError):
+        raise TypeError(
+            "schedule must be a list of (iterations, order, points), such as [(30, 4, 25)], not "
+            + reprlib.repr(schedule)
+        ) from None
+    result = []
+    for count, order, points in stages:
+        order = checks.integer("order in schedule", order, minimum=2, maximum=8)
+        points = checks.integer("points in schedule", points, minimum=order, maximum=MAX_POINTS)
+        result.append((checks.integer("iterations in schedule", count, minimum=1), order, points))
+    total = sum(stage[0] for stage in result)
+    checks.integer("the total of iterations in schedule", total, maximum=MAX_ITERATIONS)
+    return result
+
+
+def _first_positive(function: Callable[[Floats], Floats], ages: Floats) -> float:
+    """Step 4: search a grid, then ever finer grids around the first change of sign."""
+    for _ in range(7):
+        index = int(np.argmax(np.append(function(ages) > 0, True)))
+        if index in (0, len(ages)):
+            return float(ages[-1 if index else 0])
+        ages = np.linspace(ages[index - 1], ages[index], 33)
+    return float(ages[-1])
+
+
+def _steps(
+    unit: Unit,
+    constants: ConditionOne,
+    plan: Iterator[tuple[int, int]],
+    test: Callable[[Iterate, Floats], Floats],
+) -> Iterator[Step]:
+    from scipy.interpolate import make_interp_spline
+
+    oldest, factor = constants.max_age, 4 * constants.h / constants.L
+    coarse = np.append(0, np.geomspace(min(unit.typical, oldest) / 1000, oldest, 400))
+    old = Iterate(unit)
+    for order, points in plan:
+        limit = _first_positive(lambda ages, value=old: test(value, ages), coarse)  # type: ignore[misc]
+        # The fine grid holds the spline's points, and the old age limit, where V has a kink.
+        between = math.ceil(500 / (points - 1)) + 1
+        even = np.linspace(0, limit, (points - 1) * between + 1)
+        ages = np.unique([*even, *coarse, old.age_limit])
+        cost, _, passing = cells(unit, ages, old.after_failure)
+        start = float(old(0.0))
+        renewed = unit.replacement(ages) + start
+        ruled, best = renewed.tolist(), renewed.tolist()
+        for index, spent, share, keep in zip(
+            range(len(cost) - 1, -1, -1),
+            *(array[::-1].tolist() for array in (cost, passing, ages[:-1] < limit)),
+            strict=True,
+        ):
+            best[index] = min(best[index], spent + share * best[index + 1])
+            if keep:
+                ruled[index] = spent + share * ruled[index + 1]
+        knots = even[::between]  # steps 5 and 6
+        heights = np.array(ruled)[np.searchsorted(ages, knots)]
+        spline = make_interp_spline(knots, heights, k=order - 1) if limit else None
+        new = Iterate(unit, spline, limit, start)
+        values = new(ages)  # steps 7 and 8
+        change = values - old(ages)
+
+        def excess(differences: Floats) -> float:
+            return max(float(differences.max()), 0.0)
+
+        yield Step(
+            order,
+            points,
+            new,
+            below=factor * (excess(values - best) + excess(-change)),
+            above=factor * (excess(best - values) + excess(change)),
+            shortfall=excess(np.subtract(ruled, best)),
+            below_on_trust=factor * (excess(values - ruled) + excess(-change)),
+        )
+        old = new
+
+
+def iterate(
+    unit: Unit,
+    constants: ConditionOne,
+    schedule: Any,
+    tolerance: Any = None,
+    test: Callable[[Iterate, Floats], Floats] = urge,
+) -> SplineIteration:
+    """Run a schedule. With a `tolerance`, stop at it, repeating the last stage if need be."""
+    stages = _checked(schedule)
+    plan = [(order, points) for count, order, points in stages for _ in range(count)]
+    goal = None if tolerance is None else checks.number("tolerance", tolerance, positive=True)
+    more = itertools.repeat(plan[-1], 0 if goal is None else MAX_ITERATIONS - len(plan))
+    steps, gaps = [], []
+    with Progress("Value iteration") as bar:
+        for step in _steps(unit, constants, itertools.chain(plan, more), test):
+            steps.append(step)
+            gaps.append(step.below + step.above)
+            stalled = len(steps) > len(plan) + 30 and gaps[-1] > 0.999 * gaps[-30]
+            if stalled or (goal is not None and gaps[-1] < goal):
+                break
+            bar.advance()
+    if goal is not None and not gaps[-1] < goal:
+        cause = "Raise the order or the points in schedule, or use solve()."
+        if 2 * step.below_on_trust < step.below:
+            cause = "The first age that meets equation (26) is not the best one. Use solve()."
+        raise NotConverged(
+            f"After {len(steps):,} iterations the bounds are {gaps[-1]:.2g} apart, above "
+            f"tolerance={goal:g}. {cause}"
+        )
+    cost, error = float(step.value(0.0)), max(step.below, step.above)
+    return SplineIteration(
+        cost, step.value.age_limit, error, step.shortfall, len(steps), constants, tuple(steps)
+    )
