@@ -15,6 +15,8 @@ import numpy as np
 
 from gprlib.core import checks
 from gprlib.core.arrays import Floats, plain
+from gprlib.core.results import Result
+from gprlib.lifetimes.foreign import from_foreign
 from gprlib.lifetimes.hazards import HazardLaw
 from gprlib.lifetimes.laws import Law, from_scipy
 
@@ -31,7 +33,10 @@ class Lifetime:
     Parameters
     ----------
     distribution
-        A continuous SciPy distribution (frozen or new-style), or another `Lifetime`.
+        A continuous SciPy distribution (frozen or new-style), another `Lifetime`, the result of
+        `fit_lifetime`, or a fitted parametric model of relife, surpyval, reliability or
+        lifelines. If such a model's own functions give out far in the tail, where the survival
+        is below 1e-10, its support is taken to end there.
 
     Examples
     --------
@@ -157,12 +162,16 @@ def _law_of(name: str, source: Any) -> Law:
         return source._law
     if isinstance(source, Law):
         return source
-    if not isinstance(source, type) and (law := from_scipy(name, source)) is not None:
+    if isinstance(source, Result) and isinstance(life := getattr(source, "lifetime", 0), Lifetime):
+        return life._law
+    if not isinstance(source, type) and (
+        law := from_foreign(name, source) or from_scipy(name, source)
+    ):
         return law
     hint = "; for a hazard function use Lifetime.from_hazard" if callable(source) else ""
     raise TypeError(
-        f"{name} must be a gprlib.Lifetime or a continuous SciPy distribution such as "
-        f"scipy.stats.weibull_min(2, scale=1000), not {reprlib.repr(source)}{hint}"
+        f"{name} must be a gprlib.Lifetime, a fitted model or a continuous SciPy distribution such "
+        f"as scipy.stats.weibull_min(2, scale=1000), not {reprlib.repr(source)}{hint}"
     )
 
 
