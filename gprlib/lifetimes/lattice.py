@@ -1,0 +1,190 @@
+"""Sums of independent lives, computed on a grid.
+
+A life is moved onto the multiples of a step by cubic interpolation weights, which keeps its mass
+and its first moments whatever its density does inside a cell. Sums of lives are then powers of
+one generating function p(z), taken by FFT on a circle small enough to damp the wrap-around. The
+error falls as the fourth power of the step where the answer is smooth.
+
+An age t is read from a grid that ends between t and 8 t, so that early ages are as accurate as
+late ones. Each grid is refined until it agrees with the one before around the ages asked for.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from gprlib.core.arrays import Floats, Ints
+from gprlib.core.errors import NotConverged
+from gprlib.lifetimes.quadrature import Shape, panels, running
+
+Transform = Callable[[np.ndarray], list[np.ndarray]]
+"""From 1 - p(z) to the generating functions of some sums of two or more lives."""
+
+MAX_CELLS = 2**20
+_PATIENCE = 2**14
+_DAMPING = 7.5  # wrap-around is exp(-4 * 7.5), and rounding grows by exp(7.5)
+_GAUSS, _GAUSS_WEIGHTS = special.roots_sh_legendre(3)
+_PIECES = np.arange(8) / 8
+# Row i gives, by powers of the position in cell k, the slope of the weight beyond node k - 1 + i.
+_CUBIC = np.array([[2, -6, 3], [5, 6, -6], [-1, 0, 3]]) / 6
+_QUADRATIC = np.array([[0, 0, 0], [3, -2, 0], [-1, 2, 0]]) / 2  # the first cell has no node -1
+
+
+class Lattice:
+    """The grids of one lifetime, kept as they are computed."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape, self.life = shape, shape.life
+        self._cuts: dict[float, Floats] = {}
+        self._spectra: dict[tuple[float, int], tuple[np.ndarray, np.ndarray]] = {}
+
+    def _survival(self, step: float, count: int, span: float) -> Floats:
+        """Return the chance that the life on the grid passes each of the first `count` nodes."""
+        if span not in self._cuts:
+            end = 1.25 * span
+            ladder = min(span, self.shape.scale) * 2.0 ** np.arange(-24, 200)
+            edges = np.unique(np.minimum([0, *self.life.support(), *ladder], end))
+            lefts, _ = panels(self.life.sf, edges, tolerance=1e-13, floor=ladder[24])
+            widths = np.diff(lefts, append=end)
+            self._cuts[span] = (lefts[:, None] + widths[:, None] * _PIECES).ravel()
+        cuts = self._cuts[span] / step
+        # Past the first cells, a smooth stretch needs no more than the grid's own cuts.
+        needed = (cuts < count + 1) & ((cuts < 8) | (np.diff(cuts, append=np.inf) < 1))
+        needed[1:] |= needed[:-1] & (cuts[1:] < count + 1)
+        edges = np.union1d(np.arange(count + 2.0), cuts[needed])
+        cell, widths = edges[:-1].astype(int), np.diff(edges)[:, None]
+        inside = (edges[:-1] - cell)[:, None] + widths * _GAUSS
+        weighted = widths * self.life.sf((cell[:, None] + inside) * step)
+        moments = np.array(
+            [np.bincount(cell, (weighted * inside**power) @ _GAUSS_WEIGHTS) for power in range(3)]
+        )
+        shares = _CUBIC @ moments
+        shares[:, 0] = _QUADRATIC @ moments[:, 0]
+        return shares[0, 1:] + shares[1, :-1] + np.append(0, shares[2, :-2])
+
+    def spectrum(self, span: float, cells: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return 1 - p(z), and the same over 1 - z, for a grid of `cells` cells up to `span`.
+
+        p(z) itself would round to 1 when the span is very many lives.
+        """
+        if (found := self._spectra.get((span, cells))) is None:
+            survival = self._survival(span / cells, cells + 8, span) * damping(cells)
+            alive = np.fft.rfft(survival, 4 * cells)
+            angles = np.pi / 2 * np.arange(2 * cells + 1)
+            found = -np.expm1((-_DAMPING - 1j * angles) / cells) * alive, alive
+            if cells <= 2**15:
+                self._spectra[span, cells] = found
+        return found
+
+    def first_cells(self, span: float, age: float) -> int:
+        """Return the coarsest grid that may be trusted from `age` on.
+
+        Nearly equal lives keep failing in waves, which two coarse grids would agree to miss.
+        """
+        scale, spread = self.shape.scale, self.shape.spread
+        if age * spread**2 > 1.5 * scale**3 or span <= scale:
+            return 128
+        return 2 ** math.ceil(math.log2(max(128, span / max(spread, 1e-12 * scale))))
+
+
+def damping(cells: int) -> Floats:
+    """Return the powers of the circle's radius, for the nodes of a grid and a few beyond."""
+    return np.exp(-_DAMPING / cells * np.arange(cells + 8))
+
+
+def _cubic(table: Floats, position: Floats) -> Floats:
+    k = position.astype(int)
+    x = position - k
+    outer = (x + 1) * table[:, k + 2] - (x - 2) * table[:, k - 1]
+    inner = (x - 1) * table[:, k] - x * table[:, k + 1]
+    return x * (x - 1) / 6 * outer + (x + 1) * (x - 2) / 2 * inner
+
+
+def _midway(table: Floats, k: Ints) -> Floats:
+    return (9 * (table[:, k] + table[:, k + 1]) - table[:, k - 1] - table[:, k + 2]) / 16
+
+
+class Sums:
+    """Mixtures of the convolutions F*j, as functions of time.
+
+    Row i is ``first[i] * F`` plus the sum whose generating function is ``transform(1 - p)[i]``. The
+    first term holds the worst kinks, so it is kept off the grid. If `timed`, there is one more
+    row, the mean time spent in a cycle: the transform's first row must then weigh each F*j by the
+    chance that the cycle outlasts j failures, and leave out no term.
+    """
+
+    def __init__(
+        self, lattice: Lattice, transform: Transform, first: list[float], timed: bool = False
+    ) -> None:
+        self.lattice, self.transform, self.first, self.timed = lattice, transform, first, timed
+        self._tables: dict[tuple[float, int], Floats] = {}
+
+    def _table(self, span: float, cells: int) -> Floats:
+        if (table := self._tables.get((span, cells))) is None:
+            gap, alive = self.lattice.spectrum(span, cells)
+            rows = self.transform(gap)
+            if self.timed:
+                rows.append(alive * (self.first[0] * (1 - gap) + rows[0]) * (span / cells))
+            masses = np.fft.irfft(np.array(rows))[:, : cells + 8] / damping(cells)
+            # A count takes half the mass at a node, and a time none. Then Euler-Maclaurin's term.
+            half = np.array([0.5] * len(self.first) + [1.0] * self.timed)[:, None]
+            table = np.cumsum(masses, axis=1) - half * masses
+            table[:, 1:-1] += (4 * half - 3) / 12 * np.diff(table, 2)
+            self._tables[span, cells] = table
+        return table
+
+    def _refined(
+        self, span: float, t: Floats, floors: Floats, tolerance: float, on_average: bool
+    ) -> Floats:
+        cells = self.lattice.first_cells(span, float(t.min()))
+        while 2 * cells <= MAX_CELLS:
+            coarse, fine = self._table(span, cells), self._table(span, 2 * cells)
+            # Compare around each age, since two grids can agree at one point by chance.
+            if on_average:
+                nodes = np.arange(cells // 8, int(t.max() * cells / span) + 3)[None]
+            else:
+                nodes = (t * (cells / span)).astype(int) + np.arange(-1, 3)[:, None]
+            sizes = abs(coarse[:, nodes[-1]]) + (floors.min() if on_average else floors)
+            gaps = abs(fine[:, 2 * nodes] - coarse[:, nodes])
+            gaps += abs(fine[:, 2 * nodes + 1] - _midway(coarse, nodes))
+            errors = gaps.max(axis=1) / sizes
+            error = errors.mean() if on_average else errors.max()
+            cells *= 2
+            if error <= tolerance * (2 if cells < _PATIENCE else 20):
+                return _cubic(fine, t * (cells / span))
+        raise NotConverged(
+            f"The renewal equation near time {t.max():g} needs a grid of over {MAX_CELLS:,} "
+            "cells: the lifetime is too narrow or too irregular for so long a time."
+        )
+
+    def __call__(
+        self, t: Floats, *, tolerance: float = 1e-8, floor: float = 1e-3, on_average: bool = False
+    ) -> Floats:
+        """Return the rows at finite times `t`, along a new first axis.
+
+        Errors are measured against the value plus `floor`. Where `tolerance` proves slow to
+        reach, as beside a kink, ten times as much is accepted. Values that go into an integral
+        need only be accurate `on_average`.
+        """
+        life, scale = self.lattice.life, self.lattice.shape.scale
+        flat = t.ravel()
+        failed = life.cdf(flat)
+        result = np.multiply.outer(self.first, failed)
+        floors = np.full(result.shape, floor) + result
+        if self.timed:
+            result = np.vstack([result, running(life.sf, flat, scale)])
+            floors = np.vstack([floors, result[-1]])
+        # Two failures need twice the shortest life, and are rarer than the square of one.
+        rest = (failed**2 > 1e-3 * tolerance * floor) & (flat > 2 * life.support()[0])
+        if self.timed:
+            rest = failed > 1e-2 * tolerance
+        todo = np.flatnonzero(rest)
+        levels = np.ceil(np.log2(flat[todo] / scale) / 3)
+        for level in np.unique(levels).tolist():
+            here = todo[levels == level]
+            span = scale * 8.0**level
+            found = self._refined(span, flat[here], floors[:, here], tolerance, on_average)
+            result[:, here] += np.maximum(found, 0)
+        return result.reshape(len(result), *t.shape)

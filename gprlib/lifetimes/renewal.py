@@ -1,0 +1,180 @@
+"""Renewal equations: what happens when each failed unit is replaced by a new one.
+
+Write F*n(t) for the chance that n lives add up to at most t. The renewal function, the expected
+number of failures by time t, is M = F*1 + F*2 + ..., and it solves
+
+    M(t) = F(t) + ∫ M(t - u) dF(u),   with u from 0 to t.
+
+More generally g(t) = z(t) + ∫ g(t - u) dF(u) has the solution g(t) = z(t) + ∫ z(t - u) dM(u).
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from gprlib.core import checks
+from gprlib.core.arrays import Floats, plain
+from gprlib.core.errors import NotConverged
+from gprlib.lifetimes.lattice import MAX_CELLS, Lattice, Sums, damping
+from gprlib.lifetimes.lifetime import as_lifetime
+from gprlib.lifetimes.quadrature import Function, Shape, panels
+
+_LONGEST = 1e100  # in medians; the grids would overflow not far beyond
+
+
+def _later_renewals(gap: np.ndarray) -> list[np.ndarray]:
+    return [(1 - gap) ** 2 / gap]
+
+
+def _power(n: int, gap: np.ndarray) -> list[np.ndarray]:
+    return [np.exp(n * special.log1p(-gap))]
+
+
+class Renewals(Sums):
+    """The renewal function of one lifetime, and integrals against it."""
+
+    def __init__(self, lattice: Lattice) -> None:
+        super().__init__(lattice, _later_renewals, [1.0])
+
+    def _table(self, span: float, cells: int) -> Floats:
+        if span > _LONGEST * self.lattice.shape.scale:
+            raise ValueError(f"A time over {_LONGEST:g} lives is too long; for the limit use inf")
+        return super()._table(span, cells)
+
+    def inside_integral(self, t: Floats) -> Floats:
+        """Return M(t) without insisting on the few ages beside a kink, which weigh nothing."""
+        return self(t, on_average=True)[0]
+
+    def edges(self, t: float) -> Floats:
+        """Return panels on [0, t] that shrink towards both ends."""
+        shape = self.lattice.shape
+        ladder = min(t, shape.scale) * 4.0 ** np.arange(-6, 200)
+        ladder = ladder[ladder < t / 2]
+        return np.unique([0, *ladder, t / 2, *(t - ladder), t])
+
+    def integral(self, f: Function, t: float, floor: float | Floats = 1e-3) -> Floats:
+        """Return ∫ f(u) dM(u) from 0 to t > 0. `f` may add leading axes."""
+        parts = panels(f, self.edges(t), self.inside_integral, tolerance=1e-9, floor=floor)[1]
+        return parts.sum(axis=-1)
+
+
+def renewal_function(lifetime: Any, t: Any) -> Any:
+    """Return M(t), the expected number of failures by time `t` if failed units are replaced.
+
+    Parameters
+    ----------
+    lifetime
+        Anything that `Lifetime` accepts.
+    t : float or array
+        Times of 0 or more.
+
+    Returns
+    -------
+    float or array
+        M(t), to 1e-8 × (1 + M(t)) and usually much better. Right beside a kink of M, which only a
+        density with a jump or a pole can cause, the bound is 1e-7 × (1 + M(t)).
+
+    Raises
+    ------
+    NotConverged
+        If the finest grid cannot reach that accuracy.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> round(renewal_function(stats.weibull_min(2), 10), 7)
+    10.9204114
+    >>> renewal_function(stats.expon(scale=4), [0, 2, 4000]).round(6).tolist()
+    [0.0, 0.5, 1000.0]
+    """
+    life, times = as_lifetime(lifetime), checks.times("t", t)
+    endless = times == math.inf
+    renewals = Renewals(Lattice(Shape(life)))
+    result = renewals(np.where(endless, 0, times), floor=1)[0]
+    return plain(np.where(endless, math.inf, result))
+
+
+def convolution(lifetime: Any, t: Any, n: int) -> Any:
+    """Return the chance that `n` independent lives add up to at most `t`.
+
+    The error is at most 1e-8, or 1e-7 right beside a kink.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> round(convolution(stats.uniform(), 1.5, n=3), 8)
+    0.5
+    """
+    life, times = as_lifetime(lifetime), checks.times("t", t)
+    n = checks.integer("n", n, maximum=10**9)
+    if n <= 1:
+        return life.cdf(times) if n else plain(np.ones(times.shape))
+    endless = times == math.inf
+    sums = Sums(Lattice(Shape(life)), partial(_power, n), [0.0])
+    result = sums(np.where(endless, 0, times), tolerance=5e-9, floor=1)[0]
+    return plain(np.where(endless, 1.0, np.minimum(result, 1)))
+
+
+def convolutions(lattice: Lattice, t: float, most: int) -> Floats:
+    """Return F*1(t), F*2(t), ... to 1e-7, until they are negligible or there are `most` of them."""
+    first = float(lattice.life.cdf(t))
+    if first < 1e-7:
+        return np.array([first])
+    if most * lattice.life.sf(t / most) < 1e-13:  # no life is long enough to matter
+        return np.ones(most)
+    cells, before = lattice.first_cells(t, t), np.zeros(most)
+    while cells <= MAX_CELLS:
+        p = 1 - lattice.spectrum(t, cells)[0]
+        # Reading one age off a table is a weighted sum of masses, so also of frequencies.
+        weights = np.concatenate([np.ones(cells - 1), [25 / 24, 1 / 2, -1 / 24], np.zeros(6)])
+        term = np.fft.rfft(weights / damping(cells), 4 * cells).conj() / (2 * cells) * p
+        term[[0, -1]] /= 2
+        found = np.zeros(most)
+        found[0] = first
+        for n in range(1, most):
+            term *= p
+            found[n] = term.real.sum()
+            if found[n] < 1e-12:
+                break
+            if n % 16 == 0:  # a high power leaves only the low frequencies
+                live = abs(term) > 1e-18
+                term, p = term[live], p[live]
+        if abs(found - before).max() <= (1e-9 if cells < 2**13 else 1e-7):
+            return np.minimum.accumulate(np.clip(found[: n + 1], 0, 1))
+        cells, before = 2 * cells, found
+    raise NotConverged(f"The sums up to {t:g} need a grid of over {MAX_CELLS:,} cells.")
+
+
+def solve_renewal_equation(lifetime: Any, forcing: Callable[[Any], Any], t: Any) -> Any:
+    """Return g(t), where g(t) = forcing(t) + ∫ g(t - u) dF(u), with u from 0 to t.
+
+    `forcing` is a bounded function of time, which may have kinks and jumps. The error is about
+    1e-8 of its largest value, for each expected failure.
+
+    Examples
+    --------
+    The mean age, at time 3, of the unit then in service:
+
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> round(solve_renewal_equation(stats.expon(), lambda t: t * np.exp(-t), 3), 6)
+    0.950213
+    """
+    renewals = Renewals(Lattice(Shape(as_lifetime(lifetime))))
+    given, times = checks.FunctionOfAge("forcing", forcing), checks.times("t", t, allow_inf=False)
+
+    def z(ages: Floats) -> Floats:
+        if not np.isfinite(values := given(ages)).all():
+            raise ValueError(f"forcing is not finite at time {ages[~np.isfinite(values)][0]:g}")
+        return values
+
+    def solve(time: float) -> float:
+        size = 1e-3 * float(abs(z(renewals.edges(time))).max())
+        return float(renewals.integral(lambda u: z(time - u), time, size))
+
+    later = [solve(time) if time else 0.0 for time in times.ravel().tolist()]
+    return plain(z(times) + np.reshape(later, times.shape))
