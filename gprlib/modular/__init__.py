@@ -1,0 +1,18 @@
+"""Different modules behind one another (L'Ecuyer and Haurie 1981)."""
+
+from gprlib.modular.access import Module
+from gprlib.modular.epsilon import EpsilonSolution
+from gprlib.modular.model import ModularModel
+from gprlib.modular.policies import AccessThresholds, ExposedThresholds
+from gprlib.modular.search import SimulatedSearch
+from gprlib.modular.solution import ModularSolution
+
+__all__ = [
+    "AccessThresholds",
+    "EpsilonSolution",
+    "ExposedThresholds",
+    "ModularModel",
+    "ModularSolution",
+    "Module",
+    "SimulatedSearch",
+]
