@@ -34,7 +34,7 @@ sphinx:
     autodoc_typehints: none
     autodoc_member_order: bysource
     autodoc_preserve_defaults: true
-    bibtex_reference_style: author_year
+    bibtex_reference_style: label
     bibtex_default_style: plain
     default_role: literal
     html_static_path: [book/_static]

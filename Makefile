@@ -1,0 +1,70 @@
+# Each target does its own set-up, in a virtual environment inside this folder.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+BUILD := "$(BIN)/jupyter-book" build . -W -n --keep-going --all
+
+.PHONY: book test lint lab handouts pdf bench wheel-check oldest pins clean
+
+book: .venv/.book
+	rm -rf _build/html _build/.doctrees
+	$(BUILD)
+
+test: .venv/.test
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -n 2 --dist loadfile
+
+lint: .venv/.test
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+# Binder's set-up, with its setting kept in the environment and out of your home folder.
+lab: .venv/.book
+	bash postBuild --settings-file .venv/etc/jupyter/labconfig/default_setting_overrides.json
+	"$(BIN)/jupyter" lab book/welcome.md $(LAB_FLAGS)
+
+handouts: .venv/.book
+	"$(BIN)/python" book/_ext/handouts.py _build/handouts
+
+# Its own output folder, because the chapters run differently for print.
+pdf: .venv/.book
+	@command -v xelatex >/dev/null || { echo "make pdf needs TeX; see book/teaching.md"; exit 1; }
+	rm -rf _build/pdf
+	$(BUILD) --builder pdflatex --path-output _build/pdf
+	cp _build/pdf/_build/latex/when-to-replace.pdf _build/
+
+bench: .venv-bench/.ready
+	.venv-bench/bin/python -m benchmarks $(BENCH_FLAGS)
+
+wheel-check:
+	PYTHON="$(PYTHON)" bash .ci/check-install
+
+oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	.venv-oldest/bin/pip install -q uv
+	.venv-oldest/bin/uv pip install -q --python .venv-oldest --resolution lowest-direct -e ".[test]"
+	.venv-oldest/bin/pytest -n 2 --ignore tests/book
+
+pins: .venv/.book
+	"$(BIN)/pip" install -q uv
+	{ head -n 2 requirements.txt && "$(BIN)/uv" pip compile pyproject.toml --extra book \
+	  --universal --python-version 3.11 --no-annotate --no-header; } > .venv/requirements.txt
+	mv .venv/requirements.txt requirements.txt
+
+clean:
+	rm -rf _build
+
+.venv/.book: requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	test -x "$(BIN)/pip" || $(PYTHON) -m venv .venv
+	"$(BIN)/pip" install -q -r requirements.txt
+	touch $@
+
+.venv/.test: .venv/.book
+	"$(BIN)/pip" install -q -r requirements.txt -e ".[test,interop,lint]"
+	touch $@
+
+.venv-bench/.ready: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install -q -e ".[bench]"
+	touch $@

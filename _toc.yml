@@ -1,0 +1,43 @@
+format: jb-book
+root: book/welcome
+parts:
+  - caption: Start
+    numbered: 1
+    chapters:
+      - file: book/lifetimes
+  - caption: One unit
+    numbered: 1
+    chapters:
+      - file: book/age-block-periodic
+      - file: book/counting-failures
+      - file: book/repairs-and-shocks
+      - file: book/which-policy
+  - caption: Repair or replace
+    numbered: 1
+    chapters:
+      - file: book/repair-limit
+  - caption: Identical elements
+    numbered: 1
+    chapters:
+      - file: book/group-model
+      - file: book/group-rules
+      - file: book/group-theorem
+      - file: book/continuous-time
+      - file: book/large-fleets
+  - caption: Different modules
+    numbered: 1
+    chapters:
+      - file: book/modules
+  - caption: Practice
+    numbered: 1
+    chapters:
+      - file: book/records
+  - caption: Reference
+    chapters:
+      - file: book/scorecard
+      - file: book/teaching
+      - file: book/notation
+      - file: book/api
+      - file: book/limits
+      - file: book/contributing
+      - file: book/bibliography
