@@ -219,7 +219,7 @@ class ModularModel:
         chances = [module.failure_probabilities for module in self.modules]
         weights = period_weights(self.discount, horizon, chances)
         costs = sample_costs(self._space, rule, horizon, weights, runs, seed, executor)
-        return Estimate.from_samples(costs)
+        return Estimate.from_samples(costs[:, 0])
 
     def epsilon_optimal(
         self,

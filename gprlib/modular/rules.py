@@ -22,27 +22,33 @@ Level = tuple[int, int]
 
 
 class ThresholdRule:
-    """Replace module i from age ``thresholds[i, j]`` if module j is off."""
+    """Replace module i from age ``thresholds[i, j]`` if module j is off.
+
+    Several sets of thresholds can be played side by side, each on an equal block of columns.
+    """
 
     timed = False
 
-    def __init__(self, space: Space, thresholds: Mapping[Level, float]) -> None:
-        self.machine = machine = space.machine
-        self._always = np.array(1 << machine.size, machine.set_type)
-        # For each module a cell for "failed", then one for each age: the modules, any one of
-        # which being off gets it replaced.
-        cells = [np.zeros(ages + 1, machine.set_type) for ages in space.shape]
-        for row in cells:
-            row[0] = 1 << machine.size
-        for (module, off), age in thresholds.items():
-            if age <= space.oldest[module]:
-                cells[module][1 + max(1, math.ceil(age)) :] |= 1 << off
-        self._triggers = np.concatenate(cells)
-        self._starts = np.cumsum([1, *map(len, cells[:-1])])[:, None]
-        self._cascades = any(module != off for module, off in thresholds)
+    def __init__(self, space: Space, *variants: Mapping[Level, float]) -> None:
+        self.machine, self.variants = space.machine, len(variants)
+        always = 1 << self.machine.size
+        self._always = np.array(always, self.machine.set_type)
+        # For each module a cell for "failed", then one for each age. A cell is a set of modules,
+        # any one of which being off gets it replaced.
+        ends = np.cumsum(np.add(space.shape, 1))
+        new = ends - space.shape
+        self._triggers = np.zeros((len(variants), ends[-1]), self.machine.set_type)
+        self._triggers[:, new - 1] = always
+        for cells, thresholds in zip(self._triggers, variants, strict=True):
+            for (module, off), age in thresholds.items():
+                if age <= space.oldest[module]:
+                    cells[new[module] + max(1, math.ceil(age)) : ends[module]] |= 1 << off
+        self._starts = np.add.outer(new, ends[-1] * np.arange(len(variants)))[..., None]
+        self._cascades = any(module != off for levels in variants for module, off in levels)
 
     def __call__(self, ages: Ints, periods_left: int | None = None) -> Bools:
-        triggers = self._triggers.take(ages + self._starts)
+        cells = ages.reshape(len(ages), self.variants, -1) + self._starts
+        triggers = self._triggers.take(cells).reshape(ages.shape)
         replaced = (triggers & self._always) != 0
         while True:
             more = (triggers & (self.machine.removed(replaced) | self._always)) != 0

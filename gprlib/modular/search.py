@@ -73,8 +73,9 @@ class Candidates:
         """Bring one level, and those shallower, up to at least `age`."""
         return tuple(max(a, age) if level in self._deeper[k] else a for k, a in enumerate(ages))
 
-    def rule(self, ages: Ages) -> ThresholdRule:
-        return ThresholdRule(self.space, dict(zip(self.levels, ages, strict=True)))
+    def rule(self, *variants: Ages) -> ThresholdRule:
+        named = (dict(zip(self.levels, ages, strict=True)) for ages in variants)
+        return ThresholdRule(self.space, *named)
 
     def policy(self, ages: Ages) -> ExposedThresholds | AccessThresholds:
         """Name the thresholds, leaving out those that change nothing."""
@@ -258,13 +259,15 @@ def search_by_simulation(
     common, fresh = substream(root, 0), substream(root, 1)
 
     def price(line: list[Ages]) -> list[float]:
-        tasks = [(space, candidates.rule(ages), horizon, short, runs, common) for ages in line]
+        together = max(1, 30_000 // (runs * space.machine.size))  # short arrays are all overhead
+        rules = [candidates.rule(*line[k : k + together]) for k in range(0, len(line), together)]
+        tasks = [(space, rule, horizon, short, runs, common) for rule in rules]
         with outcomes(sample_costs, tasks, executor) as results:
-            return [float(result().mean()) for result in results]
+            return [mean for result in results for mean in result().mean(axis=0).tolist()]
 
     best, prices = candidates.descend(price, 1e-9 * space.machine.scale)
     play = partial(sample_costs, space, candidates.rule(best), horizon, weights)
-    final = Estimate.from_samples(play(final_runs, fresh, executor))
+    final = Estimate.from_samples(play(final_runs, fresh, executor)[:, 0])
     seen = float(play(runs, common, executor).mean())
     policy = candidates.policy(best)
     return SimulatedSearch(final.mean, final.half_width, final.runs, policy, seen, len(prices))

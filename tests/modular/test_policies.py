@@ -3,6 +3,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 import gprlib as gpr
 from gprlib import FAILED, AccessThresholds, ExposedThresholds, ModularModel, Module
 from gprlib.modular import search
+from gprlib.modular.simulation import sample_costs
 from gprlib.papers.lecuyer1981 import engine
 from tests.modular.literal import Literal, machines, random_machine
 
@@ -139,7 +141,7 @@ def test_an_unfinished_proof_says_so(monkeypatch):
 def test_simulation_agrees_with_exact_costs(discount, horizon):
     model = random_machine(5, size=4, discount=discount)
     literal = Literal(model)
-    access = AccessThresholds({name: {"m0": 1} for name in ["m0"]} | {"m3": {None: 1}})
+    access = AccessThresholds({"m0": {"m0": 1}, "m3": {None: 1}})
     for policy in model.solve(horizon), gpr.FailuresOnly(), access, literal.exposed({"m0": 1}):
         exact = model.evaluate(policy, horizon)
         estimate = model.simulate(policy, runs=1500, horizon=horizon)
@@ -179,6 +181,17 @@ def test_the_search_by_simulation_comes_close_to_the_exact_one():
     assert 32.305720 - 1e-5 <= exact < 32.45
     assert abs(found.mean - exact) < 2 * found.half_width
     assert found.runs == 10_000
+
+
+def test_rules_played_side_by_side_meet_the_same_random_numbers():
+    space = engine()._space
+    candidates = search.Candidates(space, "exposed")
+    rules = [(6, 6), (2, 8), (6, 6)]
+
+    def play(*variants):
+        return sample_costs(space, candidates.rule(*variants), None, np.ones(30), 40, seed=3)
+
+    assert play(*rules) == pytest.approx(np.hstack([play(ages) for ages in rules]))
 
 
 def test_the_winner_is_estimated_on_fresh_numbers():

@@ -1,0 +1,40 @@
+import itertools
+
+import pytest
+from hypothesis import given, settings
+
+from gprlib import FAILED
+from gprlib.display import figure, modules
+from gprlib.papers.lecuyer1981 import engine
+from tests.modular.literal import machines
+
+
+@settings(max_examples=8)
+@given(machines(most=7))
+def test_any_machine_is_drawn_with_no_boxes_overlapping(model):
+    canvas = modules.draw(model)
+    canvas.draw_without_rendering()
+    texts = canvas.axes[0].texts
+    boxes = {
+        text.get_text().split()[0]: text.get_window_extent() for text in texts if text.get_text()
+    }
+    assert len(boxes) == len(model.modules)
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes.values(), 2))
+    arrows = [(cover, module.name) for module in model.modules for cover in module.behind]
+    assert len(texts) == len(boxes) + len(arrows)
+    assert all(boxes[cover].x1 < boxes[name].x0 for cover, name in arrows)
+
+
+def test_an_intervention_is_marked():
+    texts = modules.draw(engine(), replaced=["1"]).axes[0].texts[:4]
+    titles = [text.get_text().splitlines()[0] for text in texts]
+    assert titles == ["1 (replaced)", "2", "3 (off)", "4 (off)"]
+
+
+def test_the_policy_map_shows_example_a():
+    _, axes = figure()
+    modules.policy_map(axes, engine().solve(), [FAILED, "x", "y", 6])
+    cells = {text.get_position(): text.get_text() for text in axes.texts}
+    assert [cells[age, 6] for age in (1, 6, 7)] == ["134", "1", "1234"]
+    with pytest.raises(ValueError, match="one 'x' and one 'y'"):
+        modules.policy_map(axes, engine().solve(), [FAILED, "x", 1, 6])
