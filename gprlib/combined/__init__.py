@@ -1,13 +1,57 @@
-"""Replacement of one unit: three basic policies and their ten combinations (Nakagawa 1983)."""
+"""Replacement of one unit: three basic policies and their ten combinations (Nakagawa 1983).
+
+Every policy is built from a lifetime and `Costs`, and has the same methods: ``cost_rate`` and
+``breakdown`` evaluate a setting, ``optimize`` finds the best one, and ``simulate`` and ``history``
+play it out. `compare` ranks the policies.
+
+=====  =======================  ===========================================================
+Model  Class                    At a failure before the planned replacement at T
+=====  =======================  ===========================================================
+(i)    `AgeReplacement`         replace, and restart the clock
+(ii)   `BlockReplacement`       replace, and keep the schedule
+(iii)  `PeriodicReplacement`    repair minimally
+1      `BlockUntilNthFailure`   as block, but the N-th failure restarts the clock
+2      `BlockThenAge`           as block until T0, then as age
+3      `RepairUntilNthFailure`  as periodic, but replace at the N-th failure
+4      `RepairThenAge`          as periodic until T0, then as age
+5      `TwoFailureTypes`        repair a minor failure; replace at a major one
+6      `TwoUnits`               repair one unit; replace both when the other fails
+7      `BlockThenRepair`        as block until T0, then as periodic
+8      `ImperfectRepair`        repair, which multiplies the age by a factor
+9      `RenewalShocks`          replace when damage passes a level; shocks renew
+10     `PoissonShocks`          the same, with shocks at a rate that depends on age
+=====  =======================  ===========================================================
+"""
 
 from gprlib.combined.basic import AgeReplacement, BlockReplacement, PeriodicReplacement
 from gprlib.combined.costs import Breakdown, Costs, Optimum
+from gprlib.combined.counting import (
+    BlockThenAge,
+    BlockThenRepair,
+    BlockUntilNthFailure,
+    RepairThenAge,
+    RepairUntilNthFailure,
+)
+from gprlib.combined.ranking import compare
+from gprlib.combined.repairs import ImperfectRepair, TwoFailureTypes, TwoUnits
+from gprlib.combined.shocks import PoissonShocks, RenewalShocks
 
 __all__ = [
     "AgeReplacement",
     "BlockReplacement",
+    "BlockThenAge",
+    "BlockThenRepair",
+    "BlockUntilNthFailure",
     "Breakdown",
     "Costs",
+    "ImperfectRepair",
     "Optimum",
     "PeriodicReplacement",
+    "PoissonShocks",
+    "RenewalShocks",
+    "RepairThenAge",
+    "RepairUntilNthFailure",
+    "TwoFailureTypes",
+    "TwoUnits",
+    "compare",
 ]

@@ -136,7 +136,7 @@ class Switched(Policy):
     def _best(self) -> tuple[float, float]:
         early, late = (parent._best_time() for parent in self._parents())
         settings = [(early[0], 0.0), (late[0], late[0])]
-        best = cache(lambda T0: self._best_time(T0) if T0 else early)
+        best = cache(lambda T0: self._best_time(float(T0)) if T0 else early)
         hints = [share * T for T, _ in (early, late) for share in (0.3, 0.6, 0.85, 1)]
         grid = np.unique([*self._shape.scale * _SWITCHES, *filter(math.isfinite, hints)])
         grid = grid[np.diff(grid, prepend=-math.inf) > 0.01 * grid]

@@ -49,6 +49,15 @@ def priced(price: Any, amount: Any) -> Floats:
     return price * np.where(price > 0, amount, 0)
 
 
+def check_costs(costs: Any) -> None:
+    """Check that `costs` is a `Costs`."""
+    if not isinstance(costs, Costs):
+        raise TypeError(
+            "costs must be a combined.Costs, such as Costs(replacement=5, failure_penalty=2), "
+            f"not {reprlib.repr(costs)}"
+        )
+
+
 @dataclass(frozen=True)
 class Policy:
     """The base of every policy for one unit."""
@@ -61,11 +70,7 @@ class Policy:
 
     def __post_init__(self) -> None:
         checks.store(self, lifetime=as_lifetime(self.lifetime))
-        if not isinstance(self.costs, Costs):
-            raise TypeError(
-                "costs must be a combined.Costs, such as Costs(replacement=5, failure_penalty=2), "
-                f"not {reprlib.repr(self.costs)}"
-            )
+        check_costs(self.costs)
         if missing := [name for name in self._needs if getattr(self.costs, name) is None]:
             raise ValueError(
                 f"{type(self).__name__} needs {' and '.join(missing)} in its costs, but was given "
@@ -75,10 +80,10 @@ class Policy:
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}  # no caches
 
-    def _cycle(self, T: Floats, second: float) -> Floats:
+    def _cycle(self, T: Floats, second: float, /) -> Floats:
         raise NotImplementedError
 
-    def _rule(self, second: float) -> simulation.Rule:
+    def _rule(self, second: float, /) -> simulation.Rule:
         raise NotImplementedError
 
     def _marginal(self, T: Floats) -> Floats | None:
@@ -88,7 +93,7 @@ class Policy:
         """
         return None
 
-    def _reach(self, second: float) -> float:
+    def _reach(self, second: float, /) -> float:
         """Return the time up to which the rate may have more than one dip."""
         return 30 * self._shape.scale
 
@@ -146,7 +151,9 @@ class Policy:
         scale, reach = self._shape.scale, self._reach(second)
         gaps = scale * 1.12 ** np.arange(-35, math.log(reach / scale, 1.12) + 1)
         marks = self._shape.landmarks
-        grid = np.unique([*[start] * (start > 0), *start + gaps, *marks[marks > start + gaps[0]]])
+        grid = np.unique(
+            [*([start] if start else []), *start + gaps, *marks[marks > start + gaps[0]]]
+        )
         *scanned, never = rate(np.append(grid, math.inf)).tolist()
         rates = np.array(scanned)
         # Planned replacements alone rule out every T below this.
