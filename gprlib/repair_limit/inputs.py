@@ -27,6 +27,7 @@ class Curve:
     def __init__(self, name: str, source: Any, *, allow_inf: bool = False) -> None:
         self.name, self.cap = name, math.inf if allow_inf else HUGE
         self.varies = callable(source) and not hasattr(source, "cdf")
+        self.source: Any
         try:
             self.source = source if self.varies else checks.number(name, source, allow_inf=True)
         except TypeError as error:
@@ -52,7 +53,8 @@ class Bills:
 
     def __init__(self, source: Any) -> None:
         self.varies = callable(source) and not hasattr(source, "cdf")
-        self.source = source if self.varies or source is None else as_amount(source, "repair_cost")
+        as_given = self.varies or source is None
+        self.source: Any = source if as_given else as_amount(source, "repair_cost")
         self._shapes: dict[Any, Amount] = {}
         self._ages: dict[float, _Placed] = {}
         if self.varies:
@@ -127,8 +129,10 @@ class Bills:
             return (_NOTHING, np.minimum(shift, HUGE), 1.0) if (shift >= 0).all() else None
         from scipy import stats
 
-        family = getattr(given, "dist", None)
-        if family is None or type(family) is not type(getattr(stats, str(family.name), None)):
+        if not hasattr(given, "dist"):
+            return None
+        family = given.dist
+        if type(family) is not type(getattr(stats, str(family.name), None)):
             return None
         names = (family.shapes or "").replace(",", " ").split()
         values = dict(zip([*names, "loc", "scale"], given.args, strict=False)) | given.kwds
@@ -141,7 +145,8 @@ class Bills:
             return None
         key = (family.name, *map(float, shapes))
         if key not in self._shapes:
-            self._shapes[key] = Amount(family(*shapes, loc=-low), "repair_cost")
+            standard = given if len(values) == len(names) and not low else family(*shapes, loc=-low)
+            self._shapes[key] = Amount(standard, "repair_cost")
         return self._shapes[key], shift, np.maximum(scale, 1 / HUGE)
 
 

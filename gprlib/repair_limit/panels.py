@@ -1,30 +1,32 @@
 """A row of age intervals, with the model's hazard and costs sampled on each.
 
-Each panel is mapped to [0, 1] and holds 16 Chebyshev points, both ends included. The differential
-equation is met at the even points, which makes a Radau scheme that is stable however large the
-hazard. The odd points measure what is left over.
+Each panel is mapped to [0, 1] and holds 18 points, both ends included. The differential equation
+is met at the even points, those of the Radau scheme, which is stable however large the hazard.
+The odd points lie between them and measure what is left over.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy.special import roots_jacobi
 
 from gprlib.core.arrays import Bools, Floats, Ints
 from gprlib.repair_limit.inputs import Unit
 
-_Z = -np.cos(np.pi * np.arange(16) / 15)
+STAGES = 9  # with an odd number, what crosses a stiff panel keeps its sign
+_RADAU = np.append(np.pi, np.arccos(roots_jacobi(STAGES - 1, 0, 1)[0]))
+_Z = np.append(np.cos(np.interp(np.arange(2 * STAGES - 1) / 2, range(STAGES), _RADAU)), 1)
 POINTS = (1 + _Z) / 2
 GAPS = np.append(POINTS[1:], 1) - np.append(0, POINTS[:-1])  # from neighbour to neighbour
-_FIT = np.linalg.inv(chebyshev.chebvander(_Z, 15))
-_FIT_EVEN = np.linalg.inv(chebyshev.chebvander(_Z[::2], 7))
-DIFFERENTIATE = chebyshev.chebvander(_Z, 14) @ chebyshev.chebder(_FIT, scl=2)
-SPREAD = chebyshev.chebvander(_Z, 7) @ _FIT_EVEN
+_FIT = np.linalg.inv(chebyshev.chebvander(_Z, 2 * STAGES - 1))
+_FIT_EVEN = np.linalg.inv(chebyshev.chebvander(_Z[::2], STAGES - 1))
+DIFFERENTIATE = chebyshev.chebvander(_Z, 2 * STAGES - 2) @ chebyshev.chebder(_FIT, scl=2)
+SPREAD = chebyshev.chebvander(_Z, STAGES - 1) @ _FIT_EVEN
 """From a slope at the even points to the slope at all points."""
-REMAINING = -chebyshev.chebvander(_Z, 8) @ chebyshev.chebint(_FIT_EVEN, lbnd=1, scl=0.5)
+REMAINING = -chebyshev.chebvander(_Z, STAGES) @ chebyshev.chebint(_FIT_EVEN, lbnd=1, scl=0.5)
 """From a slope at the even points to its integral from each point to the right end."""
 
 _CERTAIN = 1e30  # failures in one panel, beyond which more make no difference
@@ -32,7 +34,25 @@ _CERTAIN = 1e30  # failures in one panel, beyond which more make no difference
 
 def interpolate(samples: Floats, x: Floats) -> Floats:
     """Evaluate the polynomial through each row of `samples` at the matching `x` in [0, 1]."""
-    return chebyshev.chebval(2 * x - 1, _FIT @ samples.T, tensor=False)
+    return np.asarray(chebyshev.chebval(2 * x - 1, _FIT @ samples.T, tensor=False), dtype=float)
+
+
+def roughness(samples: Floats) -> Floats:
+    """Return how far each row of `samples` may stray from its polynomial, rounding aside."""
+    tail = abs((samples - samples[:, :1]) @ _FIT[-2:].T).max(axis=1)
+    return 2 * len(POINTS) * np.maximum(tail - 4e-16 * samples.max(axis=1), 0)
+
+
+def cross(a: Floats, b: Floats, widths: Floats) -> Floats:
+    """Solve dW/dx = a W - b + g * width on each panel, given a and b at the even points.
+
+    The slope is linear in W at the right edge, in g and in 1. The last axis holds those three
+    coefficients.
+    """
+    sides = np.stack([a, np.broadcast_to(widths, a.shape), -b], axis=2)
+    rates = a[:, :, None]
+    matrix = np.eye(STAGES) + rates * REMAINING[::2]
+    return np.linalg.solve(matrix / (1 + rates), sides / (1 + rates))  # rows of like size
 
 
 def first_edges(unit: Unit, end: float) -> Floats:
@@ -45,7 +65,7 @@ def first_edges(unit: Unit, end: float) -> Floats:
 
 @dataclass(frozen=True)
 class Panels:
-    """Arrays of shape (panels, 16), except `averaged`, which has one entry a panel."""
+    """Arrays of shape (panels, points), except `averaged`, which has one entry a panel."""
 
     ages: Floats
     failures: Floats
@@ -124,7 +144,7 @@ class Panels:
         return type(self)(*arrays)
 
 
-def _jumps(function: Callable[[Floats], Floats], ages: Floats, samples: Floats) -> Floats:
+def _jumps(function: Any, ages: Floats, samples: Floats) -> Floats:
     """Return the ages on either side of the largest jump in each panel that has one."""
     slopes = abs(np.diff(samples)) / np.diff(POINTS)
     rows = np.flatnonzero(slopes.max(axis=1) > 3 * np.median(slopes, axis=1))

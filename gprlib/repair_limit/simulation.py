@@ -18,7 +18,7 @@ from gprlib.core.estimates import Estimate, Seed, check_runs, replicate
 from gprlib.repair_limit.inputs import Unit
 
 MAX_FAILURES = 5e8
-MAX_FAILURES_A_RUN = 1e5
+MAX_FAILURES_A_RUN = 3e4
 _FADED = 6.0
 """From age 6/ρ, discounting gives way to ending the run at rate ρ, which has the same mean."""
 

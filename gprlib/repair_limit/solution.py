@@ -52,8 +52,8 @@ class RepairLimitSolution(Result):
         rate, limits = answer.profile.rate, (answer.age_limit, answer.replace_until)
         return cls(rate / unit.rho, rate, *limits, answer.error_bound, problem, answer)
 
-    def _worth(self, ages: Floats) -> Floats:
-        """Return c_r + V(0) - V: what it is worth to have a working unit of each age."""
+    def _excess(self, ages: Floats) -> Floats:
+        """Return V - V(0) at each age."""
         unit, rule, _ = self._problem
         kept = (ages < (rule.age_limit or math.inf)) & (ages < unit.life.support()[1])
         near = kept & (ages <= self._answer.trusted)
@@ -64,13 +64,14 @@ class RepairLimitSolution(Result):
             if power not in self._older:
                 self._older[power] = solve(*self._problem, unit.typical * 4.0**power)
             values[far] = self._older[power].profile.at(ages[far])
-        worth = np.where(values < np.inf, unit.replacement(ages) - values, 0.0)
-        return np.maximum(worth, 0) if rule.age_limit is None else worth
+        price = unit.replacement(ages)
+        forced = values == np.inf
+        return np.where(forced | ((values > price) & (rule.age_limit is None)), price, values)
 
     def cost_to_go(self, age: Any) -> Any:
-        """Return V(t), the expected discounted cost from now on with a working unit of age `age`."""
+        """Return V(t), the expected discounted cost with a working unit of age `age`."""
         ages = checks.times("age", age, allow_inf=False)
-        return plain(self.cost + (self._problem[0].replacement(ages) - self._worth(ages)))
+        return plain(self.cost + self._excess(ages))
 
     def repair_limit(self, age: Any) -> Any:
         """Return L(t), the largest bill that is paid to repair a unit that fails at age `age`."""
@@ -78,9 +79,9 @@ class RepairLimitSolution(Result):
 
     def _limit(self, ages: Floats) -> Floats:
         """Return the repair limit, which is below 0 where even a free repair is refused."""
-        given = self._problem[1].repair_limit
-        if given is None:
-            return self._worth(ages)
+        unit, rule, _ = self._problem
+        if (given := rule.repair_limit) is None:
+            return unit.replacement(ages) - self._excess(ages)
         return np.where(ages < self.age_limit, given(np.minimum(ages, self.age_limit)), 0.0)
 
     def to_frame(self, ages: Any = None) -> "pd.DataFrame":

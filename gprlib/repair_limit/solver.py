@@ -30,8 +30,10 @@ from gprlib.repair_limit.panels import (
     REMAINING,
     SPREAD,
     Panels,
+    cross,
     first_edges,
     interpolate,
+    roughness,
 )
 
 MAX_PANELS = 30_000
@@ -67,6 +69,11 @@ class Profile:
         """The panels in which a working unit is replaced at once."""
         return (self.slack[:-1] > 0) & (self.slack[1:] > 0)
 
+    @property
+    def acting(self) -> Floats:
+        """`values`, with ``inf`` where the unit is replaced at once and no bill is paid."""
+        return np.where(self.replaced[:, None], np.inf, self.values)
+
     def at(self, ages: Floats) -> Floats:
         """Return W at a flat array of ages, or ``inf`` where the unit is replaced at once."""
         index, x = self.panels.locate(ages)
@@ -94,6 +101,29 @@ def solve(unit: Unit, rule: Rule, tolerance: float, reach: float = 0.0) -> Answe
     raise ValueError(_ENDLESS + "the costs grow with age about as fast as discounting shrinks them")
 
 
+def _carry_back(local: Floats, decay: Floats, slack: Floats, last: float) -> tuple[Floats, Floats]:
+    """Return the error at each edge, and the share of it that crosses the panel before.
+
+    Errors travel to younger ages, until a clear enough case for replacing stops them.
+    """
+    errors, passing = [float(last)], []
+    for own, factor, spare in zip(
+        *(array[::-1].tolist() for array in (local, decay, slack[:-1])), strict=True
+    ):
+        carried = max(factor * errors[-1] - max(spare, 0), 0)
+        passing.append(factor if carried else 0.0)
+        errors.append(own + carried)
+    return np.array(errors[::-1]), np.array(passing[::-1])
+
+
+def _carry_forward(floors: Floats, passing: Floats) -> Floats:
+    """Return how much an error at each edge counts, given how much it counts for itself."""
+    weights = floors.tolist()
+    for index, factor in enumerate(passing.tolist()):
+        weights[index + 1] = max(weights[index + 1], factor * weights[index])
+    return np.array(weights)
+
+
 @dataclass(frozen=True)
 class _Search:
     """One attempt, on a mesh that runs to twice `sight`. Decisions count only up to `sight`."""
@@ -117,49 +147,49 @@ class _Search:
         unit = self.unit
         edges = first_edges(unit, self.end)
         panels = Panels.between(unit, edges[:-1], edges[1:])
-        guess = np.full(panels.ages.shape, HUGE)  # start from "never repair"
+        guess = np.full(panels.ages.shape, np.inf)  # start from "never repair"
         for _ in range(60):
             profile = self.settle(panels, guess)
             cost = profile.rate / unit.rho
             target = self.target(cost)
             local, decay = self.residuals(profile)
-            first, again = self.switches(profile)
-            # Errors are carried back to younger ages, until a clear case for replacing stops them.
-            beyond = cost + abs(profile.values[-3:]).max() if self.end == 2 * self.sight else 0.0
-            errors, passes = [float(beyond)], []
-            for own, factor, slack in zip(
-                *(array[::-1].tolist() for array in (local, decay, profile.slack[:-1])), strict=True
-            ):
-                carried = max(factor * errors[-1] - max(slack, 0), 0)
-                passes.append(factor if carried else 0.0)
-                errors.append(own + carried)
-            error = np.array(errors[::-1])
-            size = np.maximum(1, abs(np.minimum(profile.values, panels.replacement)).max(1) / cost)
-            inside = np.maximum(error[:-1], local + error[1:] * ~profile.replaced) / size
-            wanted = panels.ages[:, 0] < max([self.reach, *panels.edges[first + again]])
+            largest = abs(profile.values).max(axis=1) * ~profile.replaced
+            beyond = cost + largest[-3:].max() if self.end == 2 * self.sight else 0.0
+            errors, passing = _carry_back(local, decay, profile.slack, beyond)
+            # An error in W(0) comes again with every new unit. At other ages, the error allowed
+            # grows with W once W is larger than the cost.
             gain = 1 / (unit.rho * profile.cycle)
-            bound = float(gain * error[0] + _FINEST / 100 * cost)
-            if bound + inside[wanted].max() <= target:
+            bound = float(gain * errors[0] + _FINEST / 100 * cost)
+            strictness = 1 / np.maximum(1, largest / (cost or panels.replacement[0, 0]))
+            inside = strictness * np.maximum(errors[:-1], local + errors[1:] * ~profile.replaced)
+            wanted = self.wanted(profile)
+            floors = wanted * strictness
+            floors = np.maximum(np.append(floors, 0), np.append(gain, floors * ~profile.replaced))
+            weights = _carry_forward(floors, passing)
+            if (worst := bound + inside[wanted].max()) <= target:
+                if (weights[:-1] * largest)[largest > HUGE / 1e50].sum() > target:
+                    raise ValueError(_ENDLESS + "a cost overflows at an age that the unit reaches")
                 trusted = np.argmin(np.append(bound + inside <= target, False))
                 return self.answer(profile, bound, float(panels.edges[trusted]))
-            weights, weight = [], gain
-            for floor, factor in zip((wanted / size).tolist(), passes[::-1], strict=True):
-                weights.append(weight := max(weight, floor))
-                weight *= factor
-            shares = np.array(weights) * local
-            if weight * beyond > max(target / 4, shares.max()):
+            shares = weights[:-1] * local
+            if weights[-1] * beyond > max(target / 4, shares.max()):
                 return None
             marked = shares > max(target / (4 * len(shares)), 1e-6 * shares.max())
             if not marked.any() or len(shares) + 2 * marked.sum() > MAX_PANELS:
                 break
             roots = panels.rising_roots(self.urge(profile), marked & self.free)
             panels = panels.refined(unit, marked, roots)
-            guess = np.minimum(profile.at(panels.ages.ravel()), HUGE).reshape(panels.ages.shape)
+            guess = profile.at(panels.ages.ravel()).reshape(panels.ages.shape)
         raise NotConverged(
-            f"The error is still {bound + inside[wanted].max():.2g}, above the {target:.2g} that "
+            f"The error is still {worst:.2g}, above the {target:.2g} that "
             f"tolerance={self.tolerance:g} asks for. The costs or the hazard may vary too often "
             "with age: smooth them, or loosen the tolerance."
         )
+
+    def wanted(self, profile: Profile) -> Bools:
+        """Return the panels that must be accurate: those up to `reach` and to each decision."""
+        first, again = self.switches(profile)
+        return profile.panels.ages[:, 0] < max([self.reach, *profile.panels.edges[first + again]])
 
     def target(self, cost: float) -> float:
         """Return the error allowed. Small costs get a relative one, so money has no unit."""
@@ -204,27 +234,26 @@ class _Search:
         last = self.last_value(panels)
         for _ in range(25):
             profile = self.improve(panels, values, last)
-            first, again = self.switches(profile)
-            wanted = panels.ages[:, 0] < max([self.reach, *panels.edges[first + again]])
-            new = np.where(profile.replaced[:, None], HUGE, profile.values)
-            change = abs(
-                np.minimum(new, panels.replacement) - np.minimum(values, panels.replacement)
-            )
-            values = new
+            old, values = np.minimum(values, panels.replacement), profile.acting
+            change = abs(np.minimum(values, panels.replacement) - old)
             # Each step squares the error, and the residual will show whatever is left of it.
-            if (change <= 1e-7 * (panels.replacement[0, 0] + abs(profile.values)))[wanted].all():
+            small = change <= 1e-7 * (panels.replacement[0, 0] + abs(profile.values))
+            if small[self.wanted(profile)].all():
                 break
         return profile
 
     def improve(self, panels: Panels, values: Floats, last: float) -> Profile:
         """Fix the repair limit that `values` imply, and find the best ages of replacement."""
         a, b = self.terms(panels, values, 2)
-        matrix = (np.eye(8) + a[:, :, None] * REMAINING[::2]) / (1 + a[:, :, None])
-        sides = np.stack([a, np.broadcast_to(panels.widths, a.shape), -b], axis=2)
-        parts = np.linalg.solve(matrix, sides / (1 + a[:, :, None]))  # (panels, 8, 3)
+        parts = cross(a, b, panels.widths)
+        # Inputs that change wildly within a panel could make a cost or a chance negative there.
+        # Their means cannot, and the residual then has the panel split if it matters.
+        wild = ((REMAINING[0] @ parts) * [1, -1, 1] > [1 + 1e-12, 0, 0]).any(axis=1)
+        a[wild], b[wild] = a[wild].mean(1, keepdims=True), b[wild].mean(1, keepdims=True)
+        parts[wild] = cross(a[wild], b[wild], panels.widths[wild])
         lost, time, spent = (REMAINING[0] @ parts).T
         # Across a panel, W(left) = kept * W(right) + spent - g * time.
-        kept, spent = 1 - lost, -spent
+        kept, spent = np.where(lost < 1 - 1e-14, 1 - lost, 0), -spent
         prices = panels.replacement[:, 0] if self.free else np.full(len(a), np.inf)
         reached = np.append(1, np.cumprod(kept))
         cycles = np.cumsum(reached[:-1] * time)
@@ -232,8 +261,6 @@ class _Search:
         costs += reached[1:] * np.append(panels.replacement[1:, 0], last)
         best = int(np.argmin(costs / cycles)) if self.free else -1
         rate = float(costs[best] / cycles[best])
-        if not 0 <= rate / self.unit.rho < HUGE / 1e20:
-            raise ValueError(_ENDLESS + "the costs grow with age faster than they are discounted")
         rights, slack, value = [], [float(self.free and self.end < 2 * self.sight)], last
         for factor, net, price in zip(
             *(array[::-1].tolist() for array in (kept, spent - rate * time, prices)), strict=True
@@ -257,7 +284,7 @@ class _Search:
     def residuals(self, profile: Profile) -> tuple[Floats, Floats]:
         """Return the error made in each panel, and the share of a later error that crosses it."""
         panels, values = profile.panels, profile.values
-        a, b = self.terms(panels, np.where(profile.replaced[:, None], HUGE, values), 1)
+        a, b = self.terms(panels, profile.acting, 1)
         residual = abs(profile.slopes @ SPREAD.T - a * values + b - profile.rate * panels.widths)
         local = 2 * np.minimum(residual @ GAPS, residual.max(axis=1) / (a.min(axis=1) + 1e-30))
         # A mean hazard puts failures at the wrong moment within the panel.
@@ -269,8 +296,9 @@ class _Search:
             urge = self.urge(profile)
             early, late = np.maximum(-urge, 0) @ GAPS, np.maximum(urge, 0) @ GAPS
             margin = np.maximum((panels.replacement - values).min(axis=1), 0)
-            local += np.maximum(np.minimum(early, late) - margin, 0)
-            local = np.where(profile.replaced, early, local)
+            rough = roughness(panels.replacement)
+            local += np.maximum(np.minimum(early, late) + rough - margin, 0)
+            local = np.where(profile.replaced, early + rough, local)
         return local * ~panels.hairline, np.exp(-(a @ GAPS) / 2)
 
     def switches(self, profile: Profile) -> tuple[list[int], list[int]]:

@@ -15,6 +15,7 @@ import math
 import reprlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -82,6 +83,8 @@ class Step:
     order: int
     points: int
     value: Iterate
+    age_limit: float
+    """l(`value`), which the next iteration uses."""
     below: float
     above: float
     shortfall: float
@@ -97,7 +100,7 @@ class SplineIteration(Result):
     Attributes
     ----------
     cost, age_limit : float
-        W(0) and l(V) at the last iteration.
+        W(0) and l(W) for the last iterate W, as in step 11 of the algorithm.
     error_bound : float
         How far the optimal cost to go can be from W, at any age up to ``constants.max_age``. As
         in the paper, the errors behind it are measured on a fine grid.
@@ -135,6 +138,11 @@ class SplineIteration(Result):
     def bounds(self, age: Any = 0.0, iteration: int | None = None) -> tuple[Any, Any]:
         """Return V⁻ and V⁺ at `age`: the tightest bounds found up to `iteration`."""
         ages = checks.times("age", age, allow_inf=False)
+        if ages.max(initial=0) > self.constants.max_age:
+            raise ValueError(
+                f"age must be at most {self.constants.max_age:g}, where the bounds end. Raise "
+                "max_age in value_iteration."
+            )
         lower, upper = np.zeros(ages.shape), np.full(ages.shape, self.constants.h)
         for step in self._until(iteration):
             value = step.value(ages)
@@ -143,14 +151,14 @@ class SplineIteration(Result):
         return plain(lower), plain(upper)
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return one row an iteration, with l(V), W(0) and the bounds at age 0."""
+        """Return one row an iteration, with l(W), W(0) and the bounds at age 0."""
         import pandas as pd
 
         rows, lower, upper = [], 0.0, self.constants.h
         for count, step in enumerate(self._steps, 1):
             cost = float(step.value(0.0))
             lower, upper = max(lower, cost - step.below), min(upper, cost + step.above)
-            rows.append((count, step.order, step.points, step.value.age_limit, cost, lower, upper))
+            rows.append((count, step.order, step.points, step.age_limit, cost, lower, upper))
         columns = ["iteration", "order", "points", "age_limit", "cost", "lower", "upper"]
         return pd.DataFrame(rows, columns=columns)
 
@@ -195,6 +203,10 @@ def _first_positive(function: Callable[[Floats], Floats], ages: Floats) -> float
     return float(ages[-1])
 
 
+def _excess(differences: Floats) -> float:
+    return max(float(differences.max()), 0.0)
+
+
 def _steps(
     unit: Unit,
     constants: ConditionOne,
@@ -206,8 +218,8 @@ def _steps(
     oldest, factor = constants.max_age, 4 * constants.h / constants.L
     coarse = np.append(0, np.geomspace(min(unit.typical, oldest) / 1000, oldest, 400))
     old = Iterate(unit)
+    limit = _first_positive(partial(test, old), coarse)
     for order, points in plan:
-        limit = _first_positive(lambda ages, value=old: test(value, ages), coarse)  # type: ignore[misc]
         # The fine grid holds the spline's points, and the old age limit, where V has a kink.
         between = math.ceil(500 / (points - 1)) + 1
         even = np.linspace(0, limit, (points - 1) * between + 1)
@@ -230,18 +242,16 @@ def _steps(
         new = Iterate(unit, spline, limit, start)
         values = new(ages)  # steps 7 and 8
         change = values - old(ages)
-
-        def excess(differences: Floats) -> float:
-            return max(float(differences.max()), 0.0)
-
+        limit = _first_positive(partial(test, new), coarse)
         yield Step(
             order,
             points,
             new,
-            below=factor * (excess(values - best) + excess(-change)),
-            above=factor * (excess(best - values) + excess(change)),
-            shortfall=excess(np.subtract(ruled, best)),
-            below_on_trust=factor * (excess(values - ruled) + excess(-change)),
+            limit,
+            below=factor * (_excess(values - best) + _excess(-change)),
+            above=factor * (_excess(best - values) + _excess(change)),
+            shortfall=_excess(np.subtract(ruled, best)),
+            below_on_trust=factor * (_excess(values - ruled) + _excess(-change)),
         )
         old = new
 
@@ -277,5 +287,5 @@ def iterate(
         )
     cost, error = float(step.value(0.0)), max(step.below, step.above)
     return SplineIteration(
-        cost, step.value.age_limit, error, step.shortfall, len(steps), constants, tuple(steps)
+        cost, step.age_limit, error, step.shortfall, len(steps), constants, tuple(steps)
     )

@@ -1,0 +1,215 @@
+"""L'Ecuyer and Haurie (1987): repair or replace, with a random bill for each repair."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gprlib.combined import AgeReplacement, Costs
+from gprlib.core.arrays import Floats
+from gprlib.lifetimes.lifetime import Lifetime
+from gprlib.papers.rows import DIFFERS, Known, Row, claim, number, printed_table
+from gprlib.repair_limit import RepairLimitModel, RepairLimitSolution, SplineIteration, splines
+
+TITLE = "L'Ecuyer and Haurie 1987"
+DELAY = 10
+"""The longest stage under the rule that the paper picks for Condition 1."""
+
+_CAUSE = (
+    "The printed run settles on an age limit that does not meet equation (26). It is reproduced if "
+    "the test in step 4 also charges each failure E min(R, age); see the chapter on repair limits."
+)
+_MARGINS = (
+    "These margins come from the errors of the spline and of the last iteration, which depend on "
+    "the age limit and on the grid. The printed run has another age limit."
+)
+_RIGHT = {
+    ("age limit", 30): "6.9377",
+    ("V(0)", 30): "56.325",
+    ("age limit", 35): "6.9387",
+    ("age limit", 40): "6.9390",
+    ("V(0)", 40): "56.338",
+    ("age limit", 50): "6.9390",
+    ("V(0)", 50): "56.3387",
+    ("margin below", 50): "0.00027",
+    ("margin above", 50): "0.00018",
+}
+
+
+def _hazard(age: Any) -> Any:
+    return 0.02 * np.minimum(age, 10)
+
+
+def _operating_cost(age: Any) -> Any:
+    capped = np.minimum(age, 10)
+    return capped + np.exp(-capped)
+
+
+def example() -> RepairLimitModel:
+    """Return the example of section 6."""
+    from scipy import stats
+
+    return RepairLimitModel(
+        lifetime=Lifetime.from_hazard(_hazard),
+        replacement_cost=20,
+        failure_penalty=5,
+        operating_cost=_operating_cost,
+        repair_cost=stats.expon(scale=2),
+        discount_rate=0.1,
+    )
+
+
+def printed_run() -> dict[tuple[str, int], str]:
+    """Return what the paper prints about its run of the algorithm, by item and iteration."""
+    table = printed_table("lecuyer1987")
+    return {(r["item"], int(r["iteration"])): r["printed"] for r in table if r["iteration"]}
+
+
+def measure(run: SplineIteration, item: str, iteration: int) -> float:
+    """Return one item of `printed_run` from a run of ours.
+
+    The margins are those of step 8, with l(V) trusted to be the best age, as the paper trusts it.
+    """
+    step = run._steps[iteration - 1]
+    return {
+        "age limit": step.age_limit,
+        "V(0)": float(step.value(0.0)),
+        "margin below": step.below_on_trust,
+        "margin above": step.above,
+    }[item]
+
+
+def altered_run() -> SplineIteration:
+    """Run the paper's schedule with a wrong test for the age limit, which gives its figures.
+
+    At the age limit no repair is paid for. This test charges each failure E min(R, age) anyway.
+    It is a guess at the cause, made from the printed numbers; we have not seen the program.
+    """
+
+    def test(value: splines.Iterate, ages: Floats) -> Floats:
+        unit = value.unit
+        paid, refused = unit.bills.split(ages, ages)
+        failure = unit.penalty(ages) + paid + refused * ages
+        interest = unit.rho * (unit.replacement(ages) + value(0.0))
+        return unit.operating(ages) + unit.life.hazard(ages) * failure - interest
+
+    model = example()
+    return splines.iterate(model._unit, model.condition_one(DELAY), splines.SCHEDULE, test=test)
+
+
+def loss_from_waiting(model: RepairLimitModel, rule: RepairLimitSolution) -> float:
+    """Return G2 of equation (26) at a rule's own age limit, for a constant replacement cost."""
+    unit, age = model._unit, np.array(rule.age_limit)
+    keeping = unit.operating(age) + unit.life.hazard(age) * unit.penalty(age)
+    return float(keeping - unit.rho * (model.replacement_cost + rule.cost))
+
+
+def _condition_two(source: str, model: RepairLimitModel) -> Row:
+    """Look for a fall in A1 of equation (22) with q = 0, a function that the condition covers."""
+    unit, ages = model._unit, np.linspace(0, 10, 1001)
+    price = unit.replacement(ages)
+    paid, refused = unit.bills.split(ages, price)
+    failure = unit.penalty(ages) + paid - (1 - refused) * price
+    a1 = unit.operating(ages) + unit.life.hazard(ages) * failure
+    return claim(
+        source,
+        "Condition 2 holds",
+        bool((np.diff(a1) >= 0).all()),
+        f"with q = 0, A1 is {a1[0]:.3f} at age 0 and {a1.min():.3f} at age {ages[a1.argmin()]:g}",
+        differs="As we read (22) in the copy we used, a rising hazard multiplies a negative "
+        "bracket. The condition is only sufficient, and a repair-limit rule is optimal here.",
+    )
+
+
+def _run(model: RepairLimitModel, best: RepairLimitSolution) -> Iterator[Row]:
+    run, printed = model.value_iteration(delay=DELAY), printed_run()
+    for row in printed_table("lecuyer1987"):
+        if not row["iteration"]:
+            found = getattr(run.constants, row["item"])
+            yield number("Section 6", f"{row['item']} of Condition 1", row["printed"], found)
+    for (item, count), text in printed.items():
+        known = Known(DIFFERS, _RIGHT[item, count], _MARGINS if "margin" in item else _CAUSE)
+        found = measure(run, item, count)
+        yield number("Section 6", f"{item} after {count} iterations", text, found, known=known)
+    theirs = model.evaluate(float(printed["age limit", 50]))
+    yield number("Section 6", "cost of the printed age limit", printed["V(0)", 50], theirs.cost)
+    losses = loss_from_waiting(model, theirs), loss_from_waiting(model, best)
+    yield claim(
+        "Section 6",
+        "the printed age limit meets equation (26)",
+        abs(losses[0]) < 1e-3,
+        f"G2 is {losses[0]:.4f} there, and {abs(losses[1]):.4f} at age {best.age_limit:.6f}, "
+        f"which costs {best.cost:.6f}",
+        tolerance="0.001",
+        differs="G2 is still negative, so it pays to wait. The printed rule costs 0.05% too much.",
+    )
+    ages = np.linspace(0, 12, 121)
+    truth = best.cost_to_go(ages)
+    bounds = [run.bounds(ages, count) for count in (10, 30, 35, 40, 50)]
+    gap = (bounds[-1][1] - bounds[-1][0]).max()
+    yield claim(
+        "Proposition 3",
+        "the algorithm's bounds hold the optimum, and close",
+        all(((low <= truth) & (truth <= high)).all() for low, high in bounds) and gap < 1e-3,
+        f"at {len(ages)} ages after 10, 30, 35, 40 and 50 iterations; last gap {gap:.5f}",
+        tolerance="0.001",
+    )
+
+
+def _shapes(model: RepairLimitModel, best: RepairLimitSolution) -> Iterator[Row]:
+    ages = np.linspace(0, best.age_limit, 200)
+    limits = best.repair_limit(ages)
+    yield claim(
+        "Figure 1",
+        "the repair limit falls with age",
+        bool((np.diff(limits) < 0).all()),
+        f"from {limits[0]:.2f} at age 0 to {limits[-1]:.2f} at age {ages[-1]:.2f}",
+    )
+    rising = replace(model, replacement_cost=lambda age: 20 - 15 * np.exp(-age)).solve()
+    young, older = rising.repair_limit([0, 1])
+    yield claim(
+        "Section 6",
+        "it need not fall if the replacement cost varies",
+        older > young + 1e-3,
+        f"with c_r = 20 - 15 exp(-age) it is {young:.2f} at age 0 and {older:.2f} at age 1",
+    )
+    yield _condition_two("Section 6", model)
+    rise = np.diff(best.cost_to_go(np.linspace(0, 12, 121))).min()
+    yield claim(
+        "Proposition 2",
+        "a repair-limit rule is optimal, and the cost to go does not fall with age",
+        best.replace_until == np.inf and rise >= 0,
+        f"in the example, with every delay tried, a unit is kept only below {best.age_limit:.4f}",
+    )
+
+
+def _special_cases(model: RepairLimitModel) -> Iterator[Row]:
+    vehicles = replace(model, failure_penalty=0, operating_cost=0)
+    yield _condition_two("Example 1", vehicles)
+    best = vehicles.solve()
+    limits = best.repair_limit(np.arange(11))
+    yield claim(
+        "Example 1",
+        "a repair limit is optimal in the model of Drinkwater and Hastings",
+        best.age_limit == np.inf and bool((np.diff(limits) < 0).all()),
+        f"age limit {best.age_limit:g}; repair limit {limits[0]:.2f} at 0, {limits[-1]:.2f} at 10",
+    )
+    best = replace(model, replacement_cost=1, operating_cost=0, repair_cost=None).solve()
+    costs = Costs(replacement=1, failure_penalty=model.failure_penalty)
+    age = AgeReplacement(model.lifetime, costs, discount_rate=model.discount_rate).optimize()
+    ours, theirs = (best.age_limit, best.cost_rate), (age.parameters["T"], age.cost_rate)
+    yield claim(
+        "Example 2",
+        "with no repairs the optimum is age replacement",
+        bool(np.allclose(ours, theirs, rtol=1e-6, atol=0)),
+        "age {:.6f} and cost rate {:.6f}, against {:.6f} and {:.6f}".format(*ours, *theirs),
+        tolerance="1e-06",
+    )
+
+
+def rows() -> list[Row]:
+    """Compare the paper's constants, its run of the algorithm and its claims with ours."""
+    model = example()
+    best = model.solve()
+    return [*_run(model, best), *_shapes(model, best), *_special_cases(model)]
