@@ -20,10 +20,11 @@ import numpy as np
 
 from gprlib.core import checks
 from gprlib.core.arrays import Floats, Ints
+from gprlib.core.errors import ProblemTooLarge
 from gprlib.core.estimates import Estimate, Seed
 from gprlib.core.iteration import Values
 from gprlib.core.solutions import DiscreteSolution
-from gprlib.group import simulation
+from gprlib.group import fleets, simulation
 from gprlib.group.operator import Operator
 from gprlib.group.policies import FixedAgeThreshold, GreedyPolicy
 from gprlib.group.rules import read_policy, targets_of
@@ -168,19 +169,75 @@ class GroupModel:
         tolerance: float = 1e-6,
         *,
         max_memory: float = checks.MAX_MEMORY,
-    ) -> GroupSolution:
-        """Evaluate every fixed threshold from 1 to a + 1, and return the cheapest.
+        method: str = "auto",
+        runs: int | None = None,
+        seed: Seed = 0,
+        executor: Executor | None = None,
+    ) -> GroupSolution | fleets.ThresholdSearch:
+        """Find the cheapest fixed threshold from 1 to a + 1, for a group of any size.
 
-        Ties go to the higher threshold. The result's ``threshold`` is a + 1 where it is best to
-        replace failures only.
+        Ties go to the higher threshold, and a + 1 means failures only. Either kind of result has
+        a ``policy``, a ``threshold``, a ``cost`` and a ``cost_rate``.
+
+        Parameters
+        ----------
+        method : {"auto", "exact", "simulation"}
+            ``"exact"`` evaluates every threshold, and returns a `GroupSolution`.
+            ``"simulation"`` compares thresholds on the same random numbers and prices the winner
+            on fresh ones; its `ThresholdSearch` also says how far from optimal that can be.
+            ``"auto"`` simulates only if the exact problem needs more than `max_memory`.
+        runs : int, optional
+            The runs that price the winner; each candidate gets a quarter as many. The default
+            depends on the size of the group.
+
+        Examples
+        --------
+        >>> fleet = GroupModel(500, [0.02, 0.1, 0.3, 0.5, 0.7], 50, 1, 0.9, failure_penalty=4)
+        >>> found = fleet.best_threshold(runs=40)
+        >>> found.threshold, found.gap < 0.01
+        (2, True)
         """
+        horizon = checks.horizon(horizon)
+        ages = range(self._operator.oldest + 1, 0, -1)
+        if checks.choice("method", method, ("auto", "exact", "simulation")) == "auto":
+            try:
+                self._operator.check_memory(horizon, max_memory)
+            except ProblemTooLarge:
+                method = "simulation"
+        if method == "simulation":
+
+            def price(policy: FixedAgeThreshold, count: int, stream: Seed) -> Estimate:
+                return simulation.simulate(
+                    self._operator, policy, horizon, count, stream, executor, paired=True
+                )
+
+            if runs is None:
+                cheap = simulation.counts_only(self._operator, paired=True)
+                runs = 2_000 if cheap else fleets.default_runs(self.size, 400_000)
+            bound, rate = self.lower_bound(horizon), (1 - self.discount) / self.discount
+            return fleets.search(price, ages, runs, seed, bound, rate, periods=horizon)
         best = None
-        for age in range(self._operator.oldest + 1, 0, -1):
+        for age in ages:
             trial = self.evaluate(FixedAgeThreshold(age), horizon, tolerance, max_memory=max_memory)
             if best is None or _cheaper(trial, best):
                 best = trial
         assert best is not None
         return best
+
+    def lower_bound(self, horizon: int | None = None) -> float:
+        """Return a cost from new that no policy can beat, at once, for a group of any size.
+
+        Each element is charged a share of the fixed cost that depends on its own age alone (see
+        `gprlib.group.fleets`). With discount 1 and no horizon the bound is on the long-run
+        average.
+
+        Examples
+        --------
+        >>> model = GroupModel(6, [0.05, 0.1, 0.2, 0.4, 0.9], 8, 6, discount=0.95)
+        >>> model.lower_bound() < model.solve().cost
+        True
+        """
+        return fleets.discrete_bound(self._operator, checks.horizon(horizon))
 
     def best_schedule(
         self, horizon: int, *, max_memory: float = checks.MAX_MEMORY

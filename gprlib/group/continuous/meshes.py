@@ -1,0 +1,159 @@
+"""Where the direct solver puts its nodes: in age, in time left, and in the delay to a failure.
+
+Each mesh is even in a coordinate built from the lifetime and the discount rate. So no unit of
+time is assumed, and nodes crowd where failures do, be the hazard steep, falling or infinite.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gprlib.core.arrays import Floats
+from gprlib.lifetimes.lifetime import Lifetime
+
+_GAUSS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
+
+
+@dataclass(frozen=True)
+class Delays:
+    """A quadrature rule over the delay s to the next failure, for elements of given ages."""
+
+    nodes: Floats
+    """The delays, rising: (delays,)."""
+    weights: Floats
+    """The discounted length of time that each stands for: (delays,)."""
+    failing: Floats
+    """The discounted chance that an element fails there: (delays, ages)."""
+    surviving: Floats
+    """The chance that it gets that far: (delays, ages)."""
+    outlasting: Floats
+    """The chance that it outlasts the rule's whole range: (ages,)."""
+    final_discount: float
+
+
+@dataclass(frozen=True)
+class Meshes:
+    """The meshes of one problem. They end where survival has fallen to ``exp(-depth)``."""
+
+    life: Lifetime
+    size: int
+    rate: float
+    depth: float
+
+    @cached_property
+    def unit(self) -> float:
+        """The time in which either survival or the discount halves."""
+        return min(self.life.median(), math.log(2) / self.rate if self.rate else math.inf)
+
+    @cached_property
+    def _quantiles(self) -> Floats:
+        levels = np.append(np.geomspace(1e-12, 0.5, 120), np.linspace(0.55, self.depth, 200))
+        ages = self.life.inverse_cumulative_hazard(levels)
+        return ages[self.life.cumulative_hazard(ages) < np.inf]
+
+    @cached_property
+    def oldest(self) -> float:
+        """The last node in age. Older elements count as this old."""
+        if self.life.inverse_cumulative_hazard(self.depth) < math.inf:
+            return float(self._quantiles[-1])
+        return float(max(self._quantiles.max(initial=0), self.depth / (self.rate or 1 / self.unit)))
+
+    def _even(self, coordinate: Callable[[Floats], Floats], end: float, cells: int) -> Floats:
+        """Return nodes from 0 to `end`, with one at the first age at which a unit can fail."""
+        spread = np.geomspace(1e-9 * min(self.unit, end), end, 300)
+        first = self.life.support()[0]
+        probes = np.unique(np.minimum(np.concatenate([[0, first], spread, self._quantiles]), end))
+        values = coordinate(probes)
+        low, corner, high = np.interp([0, first, end], probes, values)
+        before = round(cells * (corner - low) / (high - low))
+        if 0 < before < cells:
+            before = min(max(before, 3), cells - 3)  # a cubic needs four nodes on each side
+            levels = np.append(
+                np.linspace(low, corner, before + 1), np.linspace(corner, high, cells - before + 1)
+            )
+        else:
+            levels = np.linspace(low, high, cells + 1)
+        return np.unique(np.interp(levels, values, probes))
+
+    def age_coordinate(self, ages: Floats) -> Floats:
+        ages = np.minimum(ages, self.oldest)
+        stretch = np.log1p(ages / self.unit) / math.log1p(self.oldest / self.unit)
+        return 0.6 * self.life.cdf(ages) + ages / (ages + self.unit) + 0.3 * stretch
+
+    def ages(self, cells: int) -> Floats:
+        return self._even(self.age_coordinate, self.oldest, cells)
+
+    def age_basis(self, ages: Floats) -> Any:
+        """Return the spline, in the age coordinate, of each node's weight in an interpolation."""
+        from scipy.interpolate import make_interp_spline
+
+        nodes = self.age_coordinate(ages)
+        inner = nodes[2:-2].copy()
+        for corner in np.flatnonzero(ages[3:-3] == self.life.support()[0]):
+            inner[corner : corner + 3] = inner[corner + 1]  # the hazard may jump here
+        knots = np.concatenate([[nodes[0]] * 4, inner, [nodes[-1]] * 4])
+        return make_interp_spline(nodes, np.eye(len(nodes)), t=knots)
+
+    @cached_property
+    def _waves(self) -> tuple[float, float]:
+        """The width of the first wave of failures, and the time over which later waves die out."""
+        early, late = self.life.ppf([0.16, 0.84])
+        width = min((late - early) / 2 if late < math.inf else math.inf, 2 * self.unit)
+        return width, 4 / (self.rate + 2 * math.pi**2 * width**2 / self.unit**3)
+
+    def time_coordinate(self, left: Floats) -> Floats:
+        width, lasting = self._waves
+        waves = -lasting / width * np.expm1(-left / lasting)
+        start = np.sqrt(left / (left + self.unit)) + self.life.cdf(left)
+        return 0.5 * waves + start + np.log1p(left / self.unit)
+
+    def times(self, horizon: float, density: int) -> Floats:
+        span = float(self.time_coordinate(np.array(horizon)))
+        return self._even(self.time_coordinate, horizon, math.ceil(density * max(span / 3, 1)))
+
+    def delays(self, ages: Floats, cells: int, until: float = math.inf) -> Delays:
+        """Return the two-point Gauss rule on `cells` cells, for elements of these `ages`."""
+        life, youngest = self.life, float(ages.min())
+        spent = life.cumulative_hazard(youngest)
+        end = min(
+            until,
+            life.inverse_cumulative_hazard(spent + self.depth) - youngest,
+            self.depth / self.rate if self.rate else math.inf,
+        )
+        end = max(end, min(until, 1e-12 * self.unit))
+
+        def coordinate(s: Floats) -> Floats:
+            level = life.cumulative_hazard(youngest + s) - spent
+            one, every = (-np.expm1(-(self.rate * s + k * level) / 4) for k in (1, self.size))
+            stretch = np.log1p(s / self.unit) / math.log1p(end / self.unit)
+            return one + every + np.sqrt(s / (s + self.unit)) + 0.5 * stretch
+
+        edges = self._even(coordinate, end, cells)
+        widths = np.diff(edges)
+        nodes = (edges[:-1, None] + widths[:, None] * _GAUSS).ravel()
+        before = life.cumulative_hazard(ages)
+        at_edges = life.cumulative_hazard(edges[:, None] + ages) - before
+        surviving = np.exp(before - life.cumulative_hazard(nodes[:, None] + ages))
+        # A cell's chance of failure is exact, whatever jumps or poles the density has there. The
+        # density only shares it between the cell's two nodes.
+        with np.errstate(all="ignore"):
+            chance = np.exp(-at_edges[:-1]) * -np.expm1(-np.diff(at_edges, axis=0))
+            density = np.where(surviving > 0, life.hazard(nodes[:, None] + ages) * surviving, 0)
+            share = density[::2] / (density[::2] + density[1::2])
+        share = np.where(np.isnan(share), surviving[1::2] == 0, share)
+        failing = np.nan_to_num(chance)[:, None] * np.stack([share, 1 - share], axis=1)
+        failing = failing.reshape(surviving.shape)
+        discounts = np.exp(-self.rate * nodes)
+        return Delays(
+            nodes,
+            np.repeat(widths / 2, 2) * discounts,
+            failing * discounts[:, None],
+            # The floor lets one of two elements go first when both are sure to fail in a cell.
+            np.maximum(surviving, failing / 4),
+            np.exp(-at_edges[-1]),
+            math.exp(-self.rate * end),
+        )
