@@ -38,7 +38,7 @@ class RepairLimitModel:
 
     Each cost is a number or a function of age. A function may jump, rise or fall, but must be 0
     or more at every age. A spike or dip narrower than 2% of the age at which it stands can be
-    missed.
+    missed. Age counts only time in use, and repairs and replacements take no time.
 
     Parameters
     ----------
@@ -53,7 +53,7 @@ class RepairLimitModel:
     repair_cost
         The bill for a minimal repair: a SciPy distribution (continuous or discrete), a number,
         None if repair is impossible, or a function from age to one of those. Such a function is
-        fastest if it takes an array of ages and varies only ``loc`` and ``scale``.
+        much faster if it takes an array of ages.
     discount_rate : float
         ρ, above 0. A cost at time t counts for exp(-ρt) of itself.
 
@@ -161,7 +161,8 @@ class RepairLimitModel:
     ) -> Estimate:
         """Estimate the cost of a rule from `runs` units, each followed from new to replacement.
 
-        The rule is given as in `evaluate`, or as a solution in place of `age_limit`.
+        The rule is given as in `evaluate`, or as a solution in place of `age_limit`. The interval
+        can be trusted only if the runs hold some dozens of failures between them.
 
         Examples
         --------
@@ -202,7 +203,9 @@ class RepairLimitModel:
         delay: float | None = None,
         max_age: float | None = None,
     ) -> SplineIteration:
-        """Run the paper's own algorithm, and keep its history. `solve` is faster and more general.
+        """Run the paper's own algorithm, and keep its history.
+
+        `solve` is faster and more general.
 
         Parameters
         ----------

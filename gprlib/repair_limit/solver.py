@@ -23,7 +23,8 @@ import numpy as np
 
 from gprlib.core.arrays import Bools, Floats
 from gprlib.core.errors import NotConverged
-from gprlib.repair_limit.inputs import HUGE, Curve, Unit
+from gprlib.repair_limit.bills import HUGE
+from gprlib.repair_limit.inputs import Curve, Unit
 from gprlib.repair_limit.panels import (
     DIFFERENTIATE,
     GAPS,
@@ -36,7 +37,8 @@ from gprlib.repair_limit.panels import (
     roughness,
 )
 
-MAX_PANELS = 30_000
+MAX_PANELS = 40_000
+"""The most panels, added up over all refinements: some seconds of work."""
 _FINEST = 1e-11  # the relative error below which rounding takes over
 _SIGHT = 40.0  # discounting by exp(-40) leaves nothing that floating point can see
 _ENDLESS = "The expected cost is infinite, or too large to compute: "
@@ -148,6 +150,7 @@ class _Search:
         edges = first_edges(unit, self.end)
         panels = Panels.between(unit, edges[:-1], edges[1:])
         guess = np.full(panels.ages.shape, np.inf)  # start from "never repair"
+        work = 0
         for _ in range(60):
             profile = self.settle(panels, guess)
             cost = profile.rate / unit.rho
@@ -175,7 +178,8 @@ class _Search:
             if weights[-1] * beyond > max(target / 4, shares.max()):
                 return None
             marked = shares > max(target / (4 * len(shares)), 1e-6 * shares.max())
-            if not marked.any() or len(shares) + 2 * marked.sum() > MAX_PANELS:
+            work += len(shares)
+            if not marked.any() or work + 2 * marked.sum() > MAX_PANELS:
                 break
             roots = panels.rising_roots(self.urge(profile), marked & self.free)
             panels = panels.refined(unit, marked, roots)
@@ -183,7 +187,7 @@ class _Search:
         raise NotConverged(
             f"The error is still {worst:.2g}, above the {target:.2g} that "
             f"tolerance={self.tolerance:g} asks for. The costs or the hazard may vary too often "
-            "with age: smooth them, or loosen the tolerance."
+            "with age: smooth them, hold them constant from some age on, or loosen the tolerance."
         )
 
     def wanted(self, profile: Profile) -> Bools:

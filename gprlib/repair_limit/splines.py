@@ -84,7 +84,7 @@ class Step:
     points: int
     value: Iterate
     age_limit: float
-    """l(`value`), which the next iteration uses."""
+    """l(`value`), or ``inf`` if it is not below the oldest age."""
     below: float
     above: float
     shortfall: float
@@ -100,7 +100,8 @@ class SplineIteration(Result):
     Attributes
     ----------
     cost, age_limit : float
-        W(0) and l(W) for the last iterate W, as in step 11 of the algorithm.
+        W(0) and l(W) for the last iterate W, as in step 11 of the algorithm. The age limit is
+        ``inf`` if there is none below ``constants.max_age``, where a replacement is forced.
     error_bound : float
         How far the optimal cost to go can be from W, at any age up to ``constants.max_age``. As
         in the paper, the errors behind it are measured on a fine grid.
@@ -169,6 +170,8 @@ class SplineIteration(Result):
             "error bound": f"{self.error_bound:.1e}",
             "iterations": self.iterations,
         }
+        if self.age_limit == math.inf:
+            rows["replacement forced at"] = self.constants.max_age
         if self.shortfall > 1e-4 * self.cost:
             rows["note"] = f"another delay saves {self.shortfall:.2g} in one stage: use solve()"
         return rows
@@ -247,7 +250,7 @@ def _steps(
             order,
             points,
             new,
-            limit,
+            limit if limit < oldest else math.inf,
             below=factor * (_excess(values - best) + _excess(-change)),
             above=factor * (_excess(best - values) + _excess(change)),
             shortfall=_excess(np.subtract(ruled, best)),
