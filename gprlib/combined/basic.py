@@ -64,7 +64,8 @@ class AgeReplacement(_Basic):
     costs : Costs
         Needs ``replacement`` and ``failure_penalty``.
     discount_rate : float
-        Continuous interest per unit of time: a cost at time t is weighed by exp(-rate × t).
+        Continuous interest per unit of time: a cost at time t is weighed by exp(-rate × t). It is
+        not a factor: for a factor of 0.95 per unit of time, give ``-math.log(0.95)``.
 
     Examples
     --------
@@ -81,9 +82,9 @@ class AgeReplacement(_Basic):
     _needs = ("failure_penalty",)
 
     def _cycle(self, T: Floats, second: float) -> Floats:
-        life = self.lifetime
+        life = self._life
         if not self.discount_rate:
-            level, length = life.cumulative_hazard(T), running(life.sf, T, self._shape.scale)
+            level, length = life.cumulative_hazard(T), self._shape.service(T)
             return cycle(T, length=length, planned=np.exp(-level), forced=-np.expm1(-level))
 
         def alive(t: Floats) -> Floats:
@@ -131,7 +132,7 @@ class BlockReplacement(_Basic):
         endless = np.isinf(T)
         swaps = self._renewals(np.where(endless, 0, T))[0]
         if endless.any():
-            swaps[endless] = 1 / self.lifetime.mean()
+            swaps[endless] = 1 / self._life.mean()
         return self._scheduled(T, "swaps", swaps)
 
     def _rule(self, second: float) -> Rule:
@@ -142,7 +143,10 @@ class BlockReplacement(_Basic):
 class PeriodicReplacement(_Basic):
     """Replace the unit at times T, 2T, ..., and give it a minimal repair whenever it fails.
 
-    The rate is ``inf`` from the end of a bounded lifetime on, since repairs then pile up.
+    The rate is ``inf`` from the end of a bounded lifetime on, since repairs then pile up. If the
+    hazard fades to 0 at great ages, as every lognormal's does, the optimum is never to replace, at
+    a rate of 0. That rests on ages far beyond any data, so look at ``cost_rate`` over the ages that
+    you trust.
 
     Parameters
     ----------
@@ -166,7 +170,7 @@ class PeriodicReplacement(_Basic):
     _needs = ("minimal_repair",)
 
     def _cycle(self, T: Floats, second: float) -> Floats:
-        life, endless = self.lifetime, np.isinf(T)
+        life, endless = self._life, np.isinf(T)
         if self.discount_rate:
             end = life.support()[1]
             beyond = (end <= T) & (end < math.inf)

@@ -53,6 +53,7 @@ class BlockUntilNthFailure(Counted):
     """
 
     _needs = ("failure_penalty", "failed_unit")
+    _most = 32  # a long cycle's rate differs from the limit by a constant over its length
 
     def _parents(self) -> tuple[Policy, Policy]:
         return self._parent(BlockReplacement), self._parent(AgeReplacement)
@@ -70,8 +71,8 @@ class BlockUntilNthFailure(Counted):
             sums = Sums(self._renewals.lattice, partial(_until, N), [1.0, 0.0], timed=True)
             self._latest[N] = sums
         # Unless one of N lives is longer than T / N, the N-th failure comes first.
-        mean = self.lifetime.mean()
-        endless = np.isinf(T) | ((N * self.lifetime.sf(T / N) * T < 1e-13 * mean) & (mean < np.inf))
+        mean = self._life.mean()
+        endless = np.isinf(T) | ((N * self._life.sf(T / N) * T < 1e-13 * mean) & (mean < np.inf))
         swaps, forced, length = sums(np.where(endless, 0, T))
         swaps[endless], forced[endless], length[endless] = N - 1, 1, N * mean
         forced = np.minimum(forced, 1)
@@ -112,10 +113,10 @@ class BlockThenAge(Switched):
     def _cycle(self, T: Floats, T0: float) -> Floats:
         if T0 in (0, math.inf):
             return self._parents()[T0 > 0]._cycle(T, 0)
-        life, renewals, scale = self.lifetime, self._renewals, self._shape.scale
+        life, renewals = self._life, self._renewals
         swaps = float(renewals(np.array(T0))[0])
         # Each unit serves until it fails or T comes. Summed by parts, that is three terms.
-        whole, rest = running(life.sf, np.array([T, T - T0]), scale)
+        whole, rest = self._shape.service(np.array([T, T - T0]))
         length, planned = whole + (rest * swaps if swaps else 0), life.sf(T)
         for block in _blocks(np.isfinite(T)):
             ends = T[block, None, None]
@@ -126,11 +127,15 @@ class BlockThenAge(Switched):
             def serving(u: Floats, ends: Floats = ends) -> Floats:
                 return life.sf(ends - u) * renewals.inside_integral(u)
 
-            planned[block] += renewals.integral(alive, T0, floor=1e-3 + swaps)
-            parts = panels(serving, renewals.edges(T0), tolerance=1e-9, floor=T0)[1]
+            edges = renewals.edges(T0, T[block])
+            planned[block] += renewals.integral(alive, edges, floor=1e-3 + swaps)
+            parts = panels(serving, edges, tolerance=1e-9, floor=T0)[1]
             length[block] += parts.sum(axis=-1)
         planned = np.where(T == T0, 1, np.minimum(planned, 1))
         return cycle(T, length=length, planned=planned, forced=1 - planned, swaps=swaps)
+
+    def _reach(self, T0: float) -> float:
+        return min(super()._reach(T0), self.lifetime.inverse_cumulative_hazard(25))
 
     def _rule(self, T0: float) -> Rule:
         return Rule(self.lifetime, SWAP, switch=T0)
@@ -172,7 +177,7 @@ class RepairUntilNthFailure(Counted):
     def _cycle(self, T: Floats, N: float) -> Floats:
         if N in (1, math.inf):
             return self._parents()[N == 1]._cycle(T, 0)
-        hazard = self.lifetime.cumulative_hazard
+        hazard = self._life.cumulative_hazard
         length = running(lambda t: special.gammaincc(N, hazard(t)), T, self._shape.scale)
         level = np.minimum(hazard(T), 1e300)
         planned, forced = special.gammaincc(N, level), special.gammainc(N, level)
@@ -217,7 +222,7 @@ class RepairThenAge(Switched):
         return self._parent(AgeReplacement), self._parent(PeriodicReplacement)
 
     def _cycle(self, T: Floats, T0: float) -> Floats:
-        hazard = self.lifetime.cumulative_hazard
+        hazard = self._life.cumulative_hazard
         if math.isinf(T0):
             return self._parents()[1]._cycle(T, 0)
         if math.isinf(repairs := hazard(T0)):
@@ -324,7 +329,7 @@ class BlockThenRepair(Switched):
     def _cycle(self, T: Floats, T0: float) -> Floats:
         if T0 in (0, math.inf):
             return self._parents()[T0 > 0]._cycle(T, 0)
-        hazard, endless = self.lifetime.cumulative_hazard, np.isinf(T)
+        hazard, endless = self._life.cumulative_hazard, np.isinf(T)
         swaps = float(self._renewals(np.array(T0))[0])
         repairs = np.where(T > T0, math.inf, 0)
         for block in _blocks((T > T0) & (self.lifetime.support()[1] > T)):
@@ -337,7 +342,9 @@ class BlockThenRepair(Switched):
                 return np.where(alive > 0, (hazard(ends - u) - before) * alive, 0)
 
             first = mended(np.zeros((1, 1)))[:, 0]
-            repairs[block] = first[:, 0] + self._renewals.integral(mended, T0, 1e-3 + swaps + first)
+            edges = self._renewals.edges(T0, np.append(T[block], T0))
+            later = self._renewals.integral(mended, edges, 1e-3 + swaps + first)
+            repairs[block] = first[:, 0] + later
         if endless.any():
             repairs[endless] = self._shape.final_hazard
         length = np.where(endless, 1, T)

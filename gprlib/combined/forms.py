@@ -4,7 +4,7 @@ import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -67,6 +67,7 @@ class Counted(Policy):
     """A policy that replaces at time T or at the N-th failure, whichever comes first."""
 
     _second = "N"
+    _most: ClassVar[int] = 2**22  # the largest finite N that can be best
 
     def _parents(self) -> tuple[Policy, Policy]:
         """Return the policies that this one becomes at N = inf and at N = 1."""
@@ -86,7 +87,8 @@ class Counted(Policy):
             parent = {1: single, math.inf: endless}.get(N)
             return self._best_time(N) if parent is None else parent._best_time()
 
-        count = search.best_count(lambda N: best(N)[1])
+        free = min(best(1)[1], best(math.inf)[1]) == 0
+        count = 1 if free else search.best_count(lambda N: best(N)[1], self._most)
         N, _ = search.first_best((N, best(N)[1]) for N in (1, math.inf, count))
         return best(N)[0], N
 
@@ -136,6 +138,8 @@ class Switched(Policy):
     def _best(self) -> tuple[float, float]:
         early, late = (parent._best_time() for parent in self._parents())
         settings = [(early[0], 0.0), (late[0], late[0])]
+        if min(early[1], late[1]) == 0:
+            return settings[1 if early[1] else 0]
         best = cache(lambda T0: self._best_time(float(T0)) if T0 else early)
         hints = [share * T for T, _ in (early, late) for share in (0.3, 0.6, 0.85, 1)]
         grid = np.unique([*self._shape.scale * _SWITCHES, *filter(math.isfinite, hints)])
@@ -144,7 +148,8 @@ class Switched(Policy):
         for T0 in search.best_switch(lambda T0: best(T0)[1], grid, min(rates)):
             settings.append((best(T0)[0], T0))
             rates.append(best(T0)[1])
-        return settings[int(search.first_best(enumerate(rates))[0])]
+        T, T0 = settings[int(search.first_best(enumerate(rates))[0])]
+        return T, float(T0)
 
     def cost_rate(self, T: Any, T0: Any) -> Any:
         """Return the long-run cost per unit of time, to a relative accuracy of 1e-6.

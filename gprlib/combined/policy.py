@@ -22,7 +22,7 @@ from gprlib.core.arrays import Floats, plain
 from gprlib.core.errors import NotConverged, ProblemTooLarge
 from gprlib.core.estimates import Estimate, Seed, check_runs, replicate, substream
 from gprlib.lifetimes.lattice import Lattice
-from gprlib.lifetimes.lifetime import as_lifetime
+from gprlib.lifetimes.lifetime import Lifetime, as_lifetime
 from gprlib.lifetimes.quadrature import Shape
 from gprlib.lifetimes.renewal import Renewals
 
@@ -104,6 +104,11 @@ class Policy:
     @cached_property
     def _shape(self) -> Shape:
         return Shape(self.lifetime)
+
+    @property
+    def _life(self) -> Lifetime:
+        """The lifetime in its quickest form, for the formulas. Simulations use the original."""
+        return self._shape.life
 
     @cached_property
     def _renewals(self) -> Renewals:
@@ -225,7 +230,8 @@ class Policy:
     def _one_setting(self, T: Floats, second: Floats) -> tuple[float, simulation.Rule, float]:
         """Check that a setting can be played out; return T, the rule and the events per cycle."""
         if T.ndim:
-            raise TypeError("A simulation takes one value of each parameter, not an array")
+            names = f"T and {self._second} must each" if self._second else "T must"
+            raise TypeError(f"{names} be one number in a simulation, not an array")
         rule = self._rule(float(second))
         renews = rule.age_factor == 0 or (rule.usual == simulation.SWAP and math.isinf(second))
         renews |= rule.usual == simulation.SWAP and self._second is None
@@ -257,6 +263,10 @@ class Policy:
 
         T, rule, _ = self._one_setting(*setting)
         until = checks.number("until", until, positive=True)
+        too_long = ProblemTooLarge(f"Over {_MAX_HISTORY:,} events; use a smaller until")
+        with contextlib.suppress(NotConverged):
+            if until * self._frequencies(np.array([T]), float(setting[1])).sum() > _MAX_HISTORY:
+                raise too_long
         generator = np.random.default_rng(substream(seed))
         shocks = rule.damage is not None
         names = ["planned", "failure", "failed unit", "shock" if shocks else "repair"]
@@ -269,6 +279,6 @@ class Policy:
                     break
                 rows.append((now, names[kind[0]], self._prices[kind[0]], age[0], wear[0]))
                 if len(rows) > _MAX_HISTORY:
-                    raise ProblemTooLarge(f"Over {_MAX_HISTORY:,} events; use a smaller until")
+                    raise too_long
         frame = pd.DataFrame(rows, columns=["time", "event", "cost", "age", "damage"])
         return frame.drop(columns="age" if shocks else "damage")

@@ -70,7 +70,9 @@ def compare(
     pandas.DataFrame
         Columns ``policy`` (the class's name), ``cost_rate``, ``T``, ``T0`` and ``N`` (NaN where
         the policy has no such parameter), and ``excess``, the share by which it costs more than
-        the best. Of policies that tie, the simplest comes first.
+        the best. Of policies that tie, the simplest comes first. A hazard that fades to 0, as a
+        lognormal's does, makes endless minimal repair win at a rate of 0; see
+        `PeriodicReplacement`.
 
     Examples
     --------

@@ -55,7 +55,7 @@ class TwoFailureTypes(Timed):
     def _cycle(self, T: Floats, second: float) -> Floats:
         if not (major := 1 - self.repairable_share):
             return self._parent(PeriodicReplacement)._cycle(T, 0)
-        hazard = self.lifetime.cumulative_hazard
+        hazard = self._life.cumulative_hazard
         length = running(lambda t: np.exp(-major * hazard(t)), T, self._shape.scale)
         level = major * hazard(T)
         forced = -np.expm1(-level)

@@ -19,7 +19,6 @@ TIE = 1e-8
 _FIT = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, 16))
 _SLOPE = np.asarray(chebyshev.chebder(np.eye(17)), dtype=float)
 _DEGREES = np.arange(17)
-_MAX_COUNT = 2**22
 
 
 def first_best(points: Iterable[Point]) -> Point:
@@ -90,11 +89,11 @@ def bottom(rate: Function, low: float, high: float) -> Point:
         low, high = float(x[before]), float(x[after])
 
 
-def best_count(profile: Callable[[int], float]) -> int:
-    """Return the whole number of 1 or more at which `profile` is lowest."""
+def best_count(profile: Callable[[int], float], most: int) -> int:
+    """Return the whole number from 1 to `most` at which `profile` is lowest."""
     rate = cache(profile)
     counts = [1, 2, 3, 4, 5, 6, 8, 11, 16]
-    while counts[-1] < _MAX_COUNT and rate(counts[-1]) < rate(counts[-2]) * (1 - TIE):
+    while counts[-1] < most and rate(counts[-1]) < rate(counts[-2]) * (1 - TIE):
         counts.append(2 * counts[-1])
     k = counts.index(int(first_best((n, rate(n)) for n in counts)[0]))
     low, best, high = counts[max(k - 1, 0)], counts[k], counts[min(k + 1, len(counts) - 1)]

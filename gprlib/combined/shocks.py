@@ -166,10 +166,10 @@ class RenewalShocks(_Shocks):
         return Sums(self._renewals.lattice, partial(_mixtures, self._q), first, timed=True)
 
     def _parts(self, T: Floats) -> Floats:
-        q, mean = self._q, self.lifetime.mean()
+        q, mean = self._q, self._life.mean()
         # Unless some wait is longer than T / len(q), the unit has failed by T.
         with np.errstate(invalid="ignore"):
-            done = (len(q) * self.lifetime.sf(T / len(q)) * T < 1e-13 * mean) & (mean < math.inf)
+            done = (len(q) * self._life.sf(T / len(q)) * T < 1e-13 * mean) & (mean < math.inf)
         endless = np.isinf(T) | (done & (q[-1] == 0))
         parts = self._sums(np.where(endless, 0, T))
         parts[:, endless] = [[q[1:].sum()], [1], [q.sum() * mean]]
@@ -217,7 +217,7 @@ class PoissonShocks(_Shocks):
 
         The last value also serves every greater j.
         """
-        level = np.minimum(self.lifetime.cumulative_hazard(t), 1e300)
+        level = np.minimum(self._life.cumulative_hazard(t), 1e300)
         last = values.shape[-1] - 1
         top = level.max(initial=0)
         counts = np.arange(min(last, int(top + 9 * math.sqrt(top) + 30)))

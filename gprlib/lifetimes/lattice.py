@@ -11,25 +11,30 @@ late ones. Each grid is refined until it agrees with the one before around the a
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
 from gprlib.core.arrays import Floats, Ints
 from gprlib.core.errors import NotConverged
-from gprlib.lifetimes.quadrature import Shape, panels, running
+from gprlib.lifetimes.quadrature import Shape, panels
 
 Transform = Callable[[np.ndarray], list[np.ndarray]]
 """From 1 - p(z) to the generating functions of some sums of two or more lives."""
 
 MAX_CELLS = 2**20
 _PATIENCE = 2**14
+_KEPT = 2**15  # larger grids are not cached
 _DAMPING = 7.5  # wrap-around is exp(-4 * 7.5), and rounding grows by exp(7.5)
 _GAUSS, _GAUSS_WEIGHTS = special.roots_sh_legendre(3)
 _PIECES = np.arange(8) / 8
 # Row i gives, by powers of the position in cell k, the slope of the weight beyond node k - 1 + i.
 _CUBIC = np.array([[2, -6, 3], [5, 6, -6], [-1, 0, 3]]) / 6
 _QUADRATIC = np.array([[0, 0, 0], [3, -2, 0], [-1, 2, 0]]) / 2  # the first cell has no node -1
+# The moments of a cell, from those of its two halves.
+_FIRST = np.diag([1 / 2, 1 / 4, 1 / 8])
+_SECOND = _FIRST @ [[1, 0, 0], [1, 1, 0], [1, 2, 1]]
 
 
 class Lattice:
@@ -38,10 +43,22 @@ class Lattice:
     def __init__(self, shape: Shape) -> None:
         self.shape, self.life = shape, shape.life
         self._cuts: dict[float, Floats] = {}
+        self._finest: dict[float, tuple[int, Floats]] = {}
         self._spectra: dict[tuple[float, int], tuple[np.ndarray, np.ndarray]] = {}
 
-    def _survival(self, step: float, count: int, span: float) -> Floats:
-        """Return the chance that the life on the grid passes each of the first `count` nodes."""
+    def _moments(self, span: float, cells: int) -> Floats:
+        """Return the survival's moments 0, 1 and 2 within each cell, to a little beyond `span`."""
+        known, moments = self._finest.get(span, (0, np.empty(0)))
+        if known < cells:
+            known = max(cells, 256)
+            moments = self._integrate(span, span / known, known + known // 8)
+            if known <= _KEPT:
+                self._finest[span] = known, moments
+        while known > cells:
+            known, moments = known // 2, _FIRST @ moments[:, ::2] + _SECOND @ moments[:, 1::2]
+        return moments
+
+    def _integrate(self, span: float, step: float, count: int) -> Floats:
         if span not in self._cuts:
             end = 1.25 * span
             ladder = min(span, self.shape.scale) * 2.0 ** np.arange(-24, 200)
@@ -51,15 +68,19 @@ class Lattice:
             self._cuts[span] = (lefts[:, None] + widths[:, None] * _PIECES).ravel()
         cuts = self._cuts[span] / step
         # Past the first cells, a smooth stretch needs no more than the grid's own cuts.
-        needed = (cuts < count + 1) & ((cuts < 8) | (np.diff(cuts, append=np.inf) < 1))
-        needed[1:] |= needed[:-1] & (cuts[1:] < count + 1)
-        edges = np.union1d(np.arange(count + 2.0), cuts[needed])
+        needed = (cuts < count) & ((cuts < 8) | (np.diff(cuts, append=np.inf) < 1))
+        needed[1:] |= needed[:-1] & (cuts[1:] < count)
+        edges = np.union1d(np.arange(count + 1.0), cuts[needed])
         cell, widths = edges[:-1].astype(int), np.diff(edges)[:, None]
         inside = (edges[:-1] - cell)[:, None] + widths * _GAUSS
         weighted = widths * self.life.sf((cell[:, None] + inside) * step)
-        moments = np.array(
+        return np.array(
             [np.bincount(cell, (weighted * inside**power) @ _GAUSS_WEIGHTS) for power in range(3)]
         )
+
+    def _survival(self, span: float, cells: int) -> Floats:
+        """Return the chance that the life on the grid passes each node, and a few beyond."""
+        moments = self._moments(span, cells)[:, : cells + 9]
         shares = _CUBIC @ moments
         shares[:, 0] = _QUADRATIC @ moments[:, 0]
         return shares[0, 1:] + shares[1, :-1] + np.append(0, shares[2, :-2])
@@ -70,11 +91,10 @@ class Lattice:
         p(z) itself would round to 1 when the span is very many lives.
         """
         if (found := self._spectra.get((span, cells))) is None:
-            survival = self._survival(span / cells, cells + 8, span) * damping(cells)
+            survival = self._survival(span, cells) * damping(cells)
             alive = np.fft.rfft(survival, 4 * cells)
-            angles = np.pi / 2 * np.arange(2 * cells + 1)
-            found = -np.expm1((-_DAMPING - 1j * angles) / cells) * alive, alive
-            if cells <= 2**15:
+            found = _from_one(cells) * alive, alive
+            if cells <= _KEPT:
                 self._spectra[span, cells] = found
         return found
 
@@ -87,6 +107,12 @@ class Lattice:
         if age * spread**2 > 1.5 * scale**3 or span <= scale:
             return 128
         return 2 ** math.ceil(math.log2(max(128, span / max(spread, 1e-12 * scale))))
+
+
+@lru_cache(maxsize=8)
+def _from_one(cells: int) -> np.ndarray:
+    """Return 1 - z at each frequency of a grid."""
+    return -np.expm1((-_DAMPING - 0.5j * np.pi * np.arange(2 * cells + 1)) / cells)
 
 
 def damping(cells: int) -> Floats:
@@ -140,7 +166,7 @@ class Sums:
     ) -> Floats:
         cells = self.lattice.first_cells(span, float(t.min()))
         while 2 * cells <= MAX_CELLS:
-            coarse, fine = self._table(span, cells), self._table(span, 2 * cells)
+            fine, coarse = self._table(span, 2 * cells), self._table(span, cells)
             # Compare around each age, since two grids can agree at one point by chance.
             if on_average:
                 nodes = np.arange(cells // 8, int(t.max() * cells / span) + 3)[None]
@@ -174,7 +200,7 @@ class Sums:
         result = np.multiply.outer(self.first, failed)
         floors = np.full(result.shape, floor) + result
         if self.timed:
-            result = np.vstack([result, running(life.sf, flat, scale)])
+            result = np.vstack([result, self.lattice.shape.service(flat)])
             floors = np.vstack([floors, result[-1]])
         # Two failures need twice the shortest life, and are rarer than the square of one.
         rest = (failed**2 > 1e-3 * tolerance * floor) & (flat > 2 * life.support()[0])

@@ -13,6 +13,9 @@ from numpy.polynomial import chebyshev
 
 from gprlib.core.arrays import Floats
 from gprlib.core.errors import NotConverged
+from gprlib.lifetimes.amounts import Amount
+from gprlib.lifetimes.interpolated import Interpolated
+from gprlib.lifetimes.laws import Gamma, SciPyLaw, Weibull
 from gprlib.lifetimes.lifetime import Lifetime
 
 Function = Callable[[Floats], Floats]
@@ -129,6 +132,8 @@ class Shape:
 
     Attributes
     ----------
+    life : Lifetime
+        The lifetime, interpolated to 1e-12 if it is slow to evaluate.
     landmarks : array
         Ages from the 0.01% to the 99% quantile.
     scale : float
@@ -138,11 +143,19 @@ class Shape:
     """
 
     def __init__(self, life: Lifetime) -> None:
-        self.life = life
         ages = life.inverse_cumulative_hazard(_LANDMARKS)
         self.landmarks: Floats = ages[ages < math.inf]
         self.scale = float(self.landmarks[:8][-1]) if self.landmarks.size else 1.0
         self.spread = float(ages[9] - ages[5]) / 1.35 if ages[9] < math.inf else self.scale
+        slow = isinstance(life._law, SciPyLaw)
+        self.life = Lifetime(Interpolated(life._law, self.scale)) if slow else life
+
+    def service(self, ages: Floats) -> Floats:
+        """Return the integral of the survival up to each age: the mean service by then."""
+        law = self.life._law
+        if isinstance(law, Gamma) or (isinstance(law, Weibull) and 0.1 <= law.shape <= 10):
+            return np.asarray(Amount(self.life).limited_mean(ages))  # a closed form
+        return running(self.life.sf, ages, self.scale)
 
     @cached_property
     def far_hazards(self) -> Floats:

@@ -20,7 +20,7 @@ from gprlib.core import checks
 from gprlib.core.arrays import Floats, plain
 from gprlib.core.errors import NotConverged
 from gprlib.lifetimes.lattice import MAX_CELLS, Lattice, Sums, damping
-from gprlib.lifetimes.lifetime import as_lifetime
+from gprlib.lifetimes.lifetime import Lifetime, as_lifetime
 from gprlib.lifetimes.quadrature import Function, Shape, panels
 
 _LONGEST = 1e100  # in medians; the grids would overflow not far beyond
@@ -32,6 +32,14 @@ def _later_renewals(gap: np.ndarray) -> list[np.ndarray]:
 
 def _power(n: int, gap: np.ndarray) -> list[np.ndarray]:
     return [np.exp(n * special.log1p(-gap))]
+
+
+def _final_level(life: Lifetime) -> float:
+    """Return the limit of the cumulative hazard, which is finite if some units never fail."""
+    if life.inverse_cumulative_hazard(36) < math.inf:
+        return math.inf
+    near, far = life.cumulative_hazard(Shape(life).scale * np.array([1e30, 1e60]))
+    return float(far) if far - near <= 1e-9 * far else math.inf
 
 
 class Renewals(Sums):
@@ -49,16 +57,21 @@ class Renewals(Sums):
         """Return M(t) without insisting on the few ages beside a kink, which weigh nothing."""
         return self(t, on_average=True)[0]
 
-    def edges(self, t: float) -> Floats:
-        """Return panels on [0, t] that shrink towards both ends."""
+    def edges(self, t: float, ends: Floats) -> Floats:
+        """Return panels on [0, t] for integrating functions of the ages `ends` - u against M(u).
+
+        They shrink towards 0 and t, and break where the limits of the support make kinks.
+        """
         shape = self.lattice.shape
         ladder = min(t, shape.scale) * 4.0 ** np.arange(-6, 200)
         ladder = ladder[ladder < t / 2]
-        return np.unique([0, *ladder, t / 2, *(t - ladder), t])
+        limits = np.array([age for age in shape.life.support() if 0 < age < math.inf])
+        kinks = np.append(np.subtract.outer(ends, limits), np.outer([1, 2, 3], limits))
+        return np.unique([0, *ladder, t / 2, *(t - ladder), t, *kinks.clip(0, t)])
 
-    def integral(self, f: Function, t: float, floor: float | Floats = 1e-3) -> Floats:
-        """Return ∫ f(u) dM(u) from 0 to t > 0. `f` may add leading axes."""
-        parts = panels(f, self.edges(t), self.inside_integral, tolerance=1e-9, floor=floor)[1]
+    def integral(self, f: Function, edges: Floats, floor: float | Floats) -> Floats:
+        """Return ∫ f(u) dM(u) over the panels between `edges`. `f` may add leading axes."""
+        parts = panels(f, edges, self.inside_integral, tolerance=1e-9, floor=floor)[1]
         return parts.sum(axis=-1)
 
 
@@ -95,7 +108,10 @@ def renewal_function(lifetime: Any, t: Any) -> Any:
     endless = times == math.inf
     renewals = Renewals(Lattice(Shape(life)))
     result = renewals(np.where(endless, 0, times), floor=1)[0]
-    return plain(np.where(endless, math.inf, result))
+    if endless.any():  # units that may never fail leave a geometric number of failures
+        with np.errstate(over="ignore"):
+            result = np.where(endless, np.expm1(_final_level(life)), result)
+    return plain(result)
 
 
 def convolution(lifetime: Any, t: Any, n: int) -> Any:
@@ -116,7 +132,9 @@ def convolution(lifetime: Any, t: Any, n: int) -> Any:
     endless = times == math.inf
     sums = Sums(Lattice(Shape(life)), partial(_power, n), [0.0])
     result = sums(np.where(endless, 0, times), tolerance=5e-9, floor=1)[0]
-    return plain(np.where(endless, 1.0, np.minimum(result, 1)))
+    if endless.any():
+        result = np.where(endless, (-math.expm1(-_final_level(life))) ** n, result)
+    return plain(np.minimum(result, 1))
 
 
 def convolutions(lattice: Lattice, t: float, most: int) -> Floats:
@@ -173,8 +191,9 @@ def solve_renewal_equation(lifetime: Any, forcing: Callable[[Any], Any], t: Any)
         return values
 
     def solve(time: float) -> float:
-        size = 1e-3 * float(abs(z(renewals.edges(time))).max())
-        return float(renewals.integral(lambda u: z(time - u), time, size))
+        edges = renewals.edges(time, np.array([time]))
+        size = 1e-3 * float(abs(z(edges)).max())
+        return float(renewals.integral(lambda u: z(time - u), edges, size))
 
     later = [solve(time) if time else 0.0 for time in times.ravel().tolist()]
     return plain(z(times) + np.reshape(later, times.shape))
