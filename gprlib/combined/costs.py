@@ -85,7 +85,9 @@ class Optimum(Result):
     ----------
     parameters : dict
         ``T``, and ``T0`` or ``N`` where the policy has one: ``policy.cost_rate(**parameters)``
-        works. ``inf`` means never. Of settings that cost the same, the simplest is given.
+        works. ``inf`` means never. Of settings that cost the same, the simplest is given. But a
+        hazard that rises slowly can give a finite T that almost no unit reaches, and that saves
+        next to nothing.
     cost_rate : float
         The cost per unit of time at that setting.
     error_bound : float

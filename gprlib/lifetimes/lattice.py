@@ -42,7 +42,7 @@ class Lattice:
 
     def __init__(self, shape: Shape) -> None:
         self.shape, self.life = shape, shape.life
-        self._cuts: dict[float, Floats] = {}
+        self._cuts: dict[float, tuple[Floats, Floats]] = {}
         self._finest: dict[float, tuple[int, Floats]] = {}
         self._spectra: dict[tuple[float, int], tuple[np.ndarray, np.ndarray]] = {}
 
@@ -65,18 +65,19 @@ class Lattice:
             edges = np.unique(np.minimum([0, *self.life.support(), *ladder], end))
             lefts, _ = panels(self.life.sf, edges, tolerance=1e-13, floor=ladder[24])
             widths = np.diff(lefts, append=end)
-            self._cuts[span] = (lefts[:, None] + widths[:, None] * _PIECES).ravel()
-        cuts = self._cuts[span] / step
+            gone = lefts[self.life.sf(lefts) < 1e-120].min(initial=math.inf)
+            self._cuts[span] = (lefts[:, None] + widths[:, None] * _PIECES).ravel(), gone
+        cuts, gone = (ages / step for ages in self._cuts[span])
         # Past the first cells, a smooth stretch needs no more than the grid's own cuts.
         needed = (cuts < count) & ((cuts < 8) | (np.diff(cuts, append=np.inf) < 1))
         needed[1:] |= needed[:-1] & (cuts[1:] < count)
         edges = np.union1d(np.arange(count + 1.0), cuts[needed])
+        edges = edges[: np.searchsorted(edges, gone) + 1]  # far tails are slow, and add nothing
         cell, widths = edges[:-1].astype(int), np.diff(edges)[:, None]
         inside = (edges[:-1] - cell)[:, None] + widths * _GAUSS
         weighted = widths * self.life.sf((cell[:, None] + inside) * step)
-        return np.array(
-            [np.bincount(cell, (weighted * inside**power) @ _GAUSS_WEIGHTS) for power in range(3)]
-        )
+        terms = weighted, weighted * inside, weighted * inside * inside
+        return np.array([np.bincount(cell, term @ _GAUSS_WEIGHTS, count) for term in terms])
 
     def _survival(self, span: float, cells: int) -> Floats:
         """Return the chance that the life on the grid passes each node, and a few beyond."""
