@@ -1,11 +1,12 @@
 """Run a function over a grid of parameters, here or on any executor."""
 
+import inspect
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,14 @@ if TYPE_CHECKING:
 MAX_POINTS = 1_000_000
 
 
+def _check_executor(executor: Any) -> None:
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise TypeError(
+            "executor must be None or a concurrent.futures.Executor, such as "
+            f"ProcessPoolExecutor(), not {executor!r}"
+        )
+
+
 @contextmanager
 def outcomes(
     function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], executor: Executor | None
@@ -33,8 +42,7 @@ def outcomes(
     if executor is None:
         yield [partial(function, *task) for task in tasks]
         return
-    if not hasattr(executor, "submit"):
-        raise TypeError(f"executor must be a concurrent.futures.Executor or None, not {executor!r}")
+    _check_executor(executor)
     futures: list[Future[Any]] = []
     try:
         futures.extend(executor.submit(function, *task) for task in tasks)
@@ -58,7 +66,7 @@ def _columns(function: Callable[..., Any], point: dict[str, Any]) -> dict[str, A
 
 
 def _axis(name: str, values: Any) -> list[Any]:
-    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+    if isinstance(values, str | Mapping) or not np.iterable(values):
         return [values]
     listed = list(itertools.islice(values, MAX_POINTS + 1))
     if not listed:
@@ -101,8 +109,14 @@ def sweep(
 
     if not callable(function):
         raise TypeError(f"function must be callable, not {function!r}")
+    _check_executor(executor)
     if not grid:
         raise ValueError("sweep needs at least one parameter, such as fixed_cost=[1, 2, 3]")
+    with suppress(ValueError):  # some built-in functions have no signature
+        try:
+            inspect.signature(function).bind(**grid)
+        except TypeError as error:
+            raise TypeError(f"function cannot take {', '.join(grid)}: {error}") from None
     axes = [_axis(name, values) for name, values in grid.items()]
     count = math.prod(map(len, axes))
     if count > MAX_POINTS:

@@ -78,7 +78,7 @@ class ThresholdSearch(Result):
 
 def default_runs(size: int, elements: int) -> int:
     """Return the runs that follow about `elements` elements in all, which sets the noise."""
-    return min(max(elements // size, 40), 10_000)
+    return min(max(elements // size, 12), 10_000)
 
 
 def search(

@@ -156,7 +156,7 @@ class GroupModel:
         ...     model.evaluate(FixedAgeThreshold(1)).cost, 3)
         True
         """
-        operator = self._operator
+        operator, policy = self._operator, _winner(policy)
         rule, horizon = read_policy(operator, policy, checks.horizon(horizon))
         operator.check_memory(horizon, max_memory)
         values = operator.solve(targets_of(operator, rule, horizon), horizon, tolerance, max_memory)
@@ -273,7 +273,7 @@ class GroupModel:
         1 and no horizon. `policy` is as for `evaluate`. The same `seed` gives the same numbers
         with any `executor`.
         """
-        rule, horizon = read_policy(self._operator, policy, checks.horizon(horizon))
+        rule, horizon = read_policy(self._operator, _winner(policy), checks.horizon(horizon))
         return simulation.simulate(self._operator, rule, horizon, runs, seed, executor)
 
     def states(self, *, max_memory: float = checks.MAX_MEMORY) -> Ints:
@@ -306,6 +306,10 @@ class GroupModel:
         if table.shape != (self.state_count,) or not np.isfinite(table).all():
             raise ValueError(f"values must be {self.state_count:,} finite numbers, one per state")
         return table
+
+
+def _winner(policy: Any) -> Any:
+    return policy.policy if isinstance(policy, fleets.ThresholdSearch) else policy
 
 
 def _cheaper(trial: GroupSolution, best: GroupSolution) -> bool:

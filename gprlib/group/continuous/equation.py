@@ -245,11 +245,12 @@ def _plan(
     steps = 0 if times is None else len(times)
     states, delays = (cells + 1) ** axes, 2 * _delay_cells(cells)
     working = (2 if steps else 1) * states + 3 * (cells + 2) ** min(2 * axes, 2)
-    checks.memory(states, 8 * (delays * working + (3 * steps + 60) * states), max_memory, _INSTEAD)
+    needed = 8 * (delays * working + (3 * steps + 60) * states + 4 * _CHUNK)
+    checks.memory(states, needed, max_memory, _INSTEAD)
     if steps > _MOST_STEPS:
         raise ProblemTooLarge(
-            f"This horizon needs {steps:,} time steps, over the limit of {_MOST_STEPS:,}, because "
-            "the lives are nearly equal. Shorten it, or use horizon=None."
+            f"This horizon needs {steps:,} time steps, over the limit of {_MOST_STEPS:,}. "
+            "Shorten it, or use horizon=None."
         )
     return meshes, times
 
@@ -279,7 +280,9 @@ def solve(
             error = float(max(2.5 * latest, 0.7 * earlier) / (abs(table.start) or 1) + 2 * slack)
             if error <= tolerance:
                 return table, error
+            if error * 0.1 ** (_MOST_LEVELS - 1 - level) > tolerance:
+                break  # out of reach, even if each finer mesh gained a whole digit
     raise NotConverged(
-        f"On the finest mesh the relative error is about {error:.1e}, above "
+        f"On the finest mesh tried the relative error is about {error:.1e}, above "
         f"tolerance={tolerance:g}. {remedy}."
     )

@@ -25,6 +25,7 @@ Tally = Callable[[Ints, Floats, Bools, Floats], None]
 
 _STRIDE = 0x9E3779B97F4A7C15
 _LOWEST, _HIGHEST, _POINTS = -9.0, 2.5, 2**13
+_MOST_ROUNDS = 100
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class Lives:
     """Inverting a distribution is slow, so this holds the inverse at even steps in log H."""
     rises: Floats
     """The rise to the next age, or NaN where a straight line would be off by over 1e-6."""
+    shortest: float = 0.0
+    """A floor on every life. One lost in the rounding of the clock would fail as it began."""
 
     @classmethod
     def of(cls, life: Lifetime) -> "Lives":
@@ -59,7 +62,7 @@ class Lives:
         lives = self.ages[cell] + (place - cell) * self.rises[cell]
         if (rare := np.isnan(lives)).any():
             lives[rare] = self.life.inverse_cumulative_hazard(levels[rare])
-        return lives
+        return np.maximum(lives, self.shortest)
 
 
 class Fleet:
@@ -110,7 +113,7 @@ class Fleet:
 
         The threshold must stay above `least`, itself at least ``stop - start``, so that nothing
         fitted in the window is replaced in it unless it fails. If the threshold proves lower,
-        nothing changes and the answer is False.
+        or the rounds do not settle, nothing changes and the answer is False.
 
         Given the failures, we know when each element is replaced; given that, we know the
         failures. Each depends only on earlier times, so passing between the two fixes at least
@@ -131,7 +134,7 @@ class Fleet:
             return np.minimum(offered, deaths[which])
 
         ends = deaths[few]
-        while True:
+        for _ in range(_MOST_ROUNDS):
             runs, times = self._failures(slots[few], ends, lives[few], stop)
             limits = threshold(times)
             if (limits < least).any():
@@ -142,6 +145,8 @@ class Fleet:
             previous, ends = ends, replaced(few)
             if np.array_equal(previous, ends):
                 break
+        else:
+            return False
         ends = replaced(slice(None))
         done = np.flatnonzero(ends < stop)
         slots = slots[done]

@@ -115,7 +115,7 @@ class ContinuousGroupModel:
         *,
         max_memory: float = checks.MAX_MEMORY,
     ) -> ContinuousSolution:
-        """Solve the optimality equation directly, for up to about five elements.
+        """Solve the optimality equation directly, for up to four or five elements.
 
         Parameters
         ----------
@@ -175,7 +175,7 @@ class ContinuousGroupModel:
     def simulate(
         self,
         policy: Any,
-        runs: int = 10_000,
+        runs: int | None = None,
         seed: Seed = 0,
         *,
         horizon: float | None = None,
@@ -184,8 +184,8 @@ class ContinuousGroupModel:
         """Estimate the cost of a policy by playing out its failures, for a group of any size.
 
         The estimate is of the cost from new, or of the long-run average with no discounting and
-        no horizon. A large fleet averages out its own luck, so needs far fewer `runs`. The same
-        `seed` gives the same lives under any policy, and the same numbers with any `executor`.
+        no horizon. The same `seed` gives the same lives under any policy, and the same numbers
+        with any `executor`. The result also counts the failures played, as ``events``.
 
         Parameters
         ----------
@@ -194,6 +194,9 @@ class ContinuousGroupModel:
             state to the positions to replace, the failed one included. Your function is called
             at each failure with the real ages, oldest first, and then `FAILED`. If it has a
             parameter ``time_left``, it gets that too.
+        runs : int, optional
+            10,000 by default, and fewer beyond 50 elements: a large fleet averages out its own
+            luck.
 
         Examples
         --------
@@ -204,7 +207,10 @@ class ContinuousGroupModel:
         True
         """
         plan = simulation.Plan(self, *simulation.read_policy(self, policy, _horizon(horizon)))
-        return simulation.simulate(plan, runs, seed, executor)
+        runs = fleets.default_runs(self.size, 500_000) if runs is None else runs
+        estimate = simulation.simulate(plan, runs, seed, executor)
+        simulation.warn_if_rare(estimate, self, plan.horizon)
+        return estimate
 
     def sample_path(self, policy: Any, horizon: float, seed: Seed = 0) -> "pd.DataFrame":
         """Play a policy once, from new until `horizon`.
@@ -225,6 +231,11 @@ class ContinuousGroupModel:
         """The best age and the cost rate of one element that may be replaced at any time for b."""
         from gprlib.combined import AgeReplacement, Costs
 
+        if not self.unit_cost:
+            raise ValueError(
+                "the lower bound and the threshold search need a unit_cost above 0, since the "
+                "bound would replace free elements nonstop. simulate() and solve() accept 0."
+            )
         if not self.discount_rate:
             self._finite_mean()
         costs = Costs(
@@ -276,7 +287,7 @@ class ContinuousGroupModel:
             plan = simulation.Plan(self, policy, None)
             return simulation.simulate(plan, count, stream, executor, steadied=True)
 
-        return fleets.search(
+        found = fleets.search(
             price,
             candidates,
             fleets.default_runs(self.size, 100_000) if runs is None else runs,
@@ -285,3 +296,5 @@ class ContinuousGroupModel:
             self.discount_rate,
             give_up_below=age if self.size > 50 else 0,
         )
+        simulation.warn_if_rare(found.estimate, self, None)
+        return found

@@ -8,9 +8,10 @@ average, and the small extra noise is part of the confidence interval.
 
 import inspect
 import math
+import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -39,6 +40,7 @@ _MOST_LIVES = 1e6  # in one position in one run: they come one after another
 _MOST_SHOWN = 2e8  # ages passed to a user's function
 _MOST_RECORDED = 2e7  # ages in a sample path
 _SMALLEST_LEAP = 16  # elements
+_FEWEST_EVENTS = 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,7 +98,7 @@ class Plan:
     """One simulation: the policy, how long a run lasts, and what a cost at each time is worth."""
 
     def __init__(self, model: "ContinuousGroupModel", rule: Rule, horizon: float | None) -> None:
-        self.model, self.rule, self.horizon, self.lives = model, rule, horizon, model._lives
+        self.model, self.rule, self.horizon = model, rule, horizon
         life, rate = model.lifetime, model.discount_rate
         self.window: Floats | None = None
         if horizon is not None:
@@ -108,6 +110,7 @@ class Plan:
             chances = failure_probabilities(life, step, 3_200).tolist()
             self.window = np.append(period_weights(1.0, None, [chances]) / step, 0.0)
             self.length = step * (len(self.window) - 1)
+        self.lives = replace(model._lives, shortest=1e-10 * self.length)
         self.age = rule.at(horizon) if isinstance(rule, FixedAgeThreshold) else math.inf
         used = np.minimum(life.ppf(np.arange(0.5, 32) / 32), self.length)
         wait = life.ppf(1 / (model.size + 1))
@@ -219,6 +222,18 @@ def simulate(
     costs, *counts = replicate(partial(_play, plan, steadied), runs, seed, executor, batch).T
     found = Estimate.from_samples(costs)
     return FleetEstimate(found.mean, found.half_width, runs, *(int(c.sum()) for c in counts))
+
+
+def warn_if_rare(estimate: Estimate, model: "ContinuousGroupModel", horizon: float | None) -> None:
+    """Say so when failures are possible, but too few were seen for the interval to hold."""
+    assert isinstance(estimate, FleetEstimate)
+    if estimate.events < _FEWEST_EVENTS and model.lifetime.cdf(horizon or math.inf) > 0:
+        warnings.warn(
+            f"Only {estimate.events} failures occurred in {estimate.runs:,} runs, too few to trust "
+            "the estimate or its interval. Raise runs, or check that discount_rate (a rate, not a "
+            "factor) and horizon are in the lifetime's unit of time.",
+            stacklevel=3,
+        )
 
 
 def sample_path(plan: Plan, seed: Seed) -> "pd.DataFrame":
