@@ -16,9 +16,9 @@ from gprlib.group.solution import GroupSolution
 from gprlib.papers.rows import Row
 
 
-def compare(rows: Sequence[Row], source: str) -> pd.DataFrame:
-    """Tabulate the scorecard rows whose source ends with `source`."""
-    chosen = [row for row in rows if row.source.endswith(source)]
+def compare(rows: Sequence[Row], *sources: str) -> pd.DataFrame:
+    """Tabulate the scorecard rows whose source ends with one of `sources`."""
+    chosen = [row for row in rows if row.source.endswith(sources)]
     return pd.DataFrame(chosen)[["item", "printed", "computed", "status"]]
 
 

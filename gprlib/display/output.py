@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from IPython import get_ipython
 from IPython.display import display
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -207,6 +208,8 @@ def show(content: Any, caption: str = "", alt: str = "", formats: Formats = None
 def quoted(text: str, value: float) -> None:
     """Raise an error unless `value` rounds to `text`, a number that the prose quotes.
 
+    In a live notebook, where the reader may have changed the inputs, it only prints a note.
+
     Examples
     --------
     >>> quoted("1,716", 1716)
@@ -217,4 +220,7 @@ def quoted(text: str, value: float) -> None:
     unit = 10.0 ** (int(exponent or 0) - len(mantissa.partition(".")[2]))
     scaled = value * 100 if text.endswith("%") else value
     if not abs(scaled - float(digits)) <= unit * (0.5 + 1e-9):
-        raise AssertionError(f"The text says {text}, but the computation gives {scaled:.10g}")
+        message = f"The text says {text}, but the computation gives {scaled:.10g}"
+        if book_format() or get_ipython() is None:
+            raise AssertionError(message)
+        print(message)

@@ -85,7 +85,8 @@ def _named(policy: str) -> str:
     return f"threshold {policy}" if policy.isdigit() else policy
 
 
-def _example_1_rows() -> Iterator[Row]:
+def example_1_rows() -> Iterator[Row]:
+    """Recompute Tables I and II."""
     model = example_1()
     for cell in printed_table("haurie1982-table1"):
         chance = model.failure_probabilities[int(cell["age"])]
@@ -127,7 +128,8 @@ def _example_1_rows() -> Iterator[Row]:
     yield claim("1982 Example 1", item, error < 0.01, f"it is {error:.4f}")
 
 
-def _table_rows() -> Iterator[Row]:
+def example_2_rows() -> Iterator[Row]:
+    """Recompute Tables III to V."""
     chances = example_2(rounded=False).failure_probabilities
     for cell in printed_table("haurie1982-table3"):
         age = int(cell["age"])
@@ -190,4 +192,4 @@ def _theorem_rows() -> Iterator[Row]:
 
 def rows() -> list[Row]:
     """Recompute Tables I to V, the remarks on them, and the theorem."""
-    return [*_example_1_rows(), *_table_rows(), *_example_2_claims(), *_theorem_rows()]
+    return [*example_1_rows(), *example_2_rows(), *_example_2_claims(), *_theorem_rows()]

@@ -36,7 +36,7 @@ def _pairs(ages: Ints) -> tuple[Ints, Ints, Ints]:
         older &= column[:, None] >= column
     x, r = np.nonzero(older)
     counts = np.stack([(ages == age).sum(axis=1) for age in np.unique(ages)])
-    return x, r, sum(np.maximum(count[x] - count[r], 0) for count in counts)
+    return x, r, np.sum([np.maximum(count[x] - count[r], 0) for count in counts], axis=0)
 
 
 def audit(model: GroupModel, horizon: int | None = None) -> dict[str, Finding]:

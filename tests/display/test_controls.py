@@ -1,0 +1,83 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gprlib.display import controls, explore, figure, output, quoted, show
+
+
+@pytest.fixture
+def shown(monkeypatch):
+    seen = []
+    for module in controls, output:
+        monkeypatch.setattr(module, "display", lambda thing, raw=False: seen.append(thing))
+    monkeypatch.delenv("GPRLIB_BOOK", raising=False)
+    return seen
+
+
+def ratio(top=2, bottom=1):
+    """A ratio."""
+    if bottom < 0:
+        raise ValueError("bottom must be positive")
+    return f"ratio {top / bottom:g}"
+
+
+def test_a_page_gets_every_frame_and_shows_the_default(shown, monkeypatch):
+    monkeypatch.setenv("GPRLIB_BOOK", "html")
+    explore(ratio, top=[1, 2, 3], bottom=[1, 4])
+    frames = re.findall(r'data-frame="(\S+)"( hidden)?><p[^>]*>(.*?)<', shown[0]["text/html"])
+    assert len(frames) == 6
+    assert [frame for frame in frames if not frame[1]] == [("1-0", "", "ratio 2")]
+    assert ("2-1", " hidden", "ratio 0.75") in frames
+
+
+def test_a_broken_frame_fails_the_build(shown, monkeypatch):
+    monkeypatch.setenv("GPRLIB_BOOK", "html")
+    with pytest.raises(ValueError, match="must be positive"):
+        explore(ratio, bottom=[1, -1])
+    with pytest.raises(ValueError, match="frames"):
+        explore(ratio, top=range(10), bottom=range(1, 11))
+
+
+def test_live_sliders_redraw_and_explain_a_setting_with_no_answer(shown):
+    explore(ratio, bottom=np.array([-1, 0, 1, 4]).tolist())
+    slider, status, frame, _ = shown[0].children
+    notices = []
+    status.observe(lambda change: notices.append(change.new), "value")
+    for slider.index, words in [(3, "ratio 0.5"), (0, "no answer.*positive"), (1, "is broken")]:
+        assert re.search(words, frame.value)
+    assert notices == ["Working…", ""] * 3
+
+
+def test_a_control_must_be_an_argument_with_values(shown):
+    with pytest.raises(TypeError, match="side"):
+        explore(ratio, side=[1, 2])
+    with pytest.raises(ValueError, match="top must be a list"):
+        explore(ratio, top=3)
+
+
+def test_text_stays_text(shown):
+    hostile = "<script>alert(1)</script>"
+    canvas, _ = figure()
+    show((canvas, pd.DataFrame({hostile: [hostile]}), hostile), hostile, alt=f'"{hostile}')
+    assert "<script" not in shown[0]["text/html"]
+
+
+def test_tables_get_sensible_digits(shown):
+    show(pd.DataFrame({"a": [0.5, np.inf], "b": [1234.56789, np.nan], "c": [7, 123456]}))
+    cells = re.findall(r"<td[^>]*>(.*?)</td>", shown[0]["text/html"])
+    assert cells == ["0.5", "1,234.6", "7", "∞", "", "123,456"]
+
+
+def test_print_gets_the_default_frame_alone(shown, monkeypatch):
+    monkeypatch.setenv("GPRLIB_BOOK", "latex")
+    explore(ratio, bottom=[1, -1])
+    assert "ratio 2" in shown[0]["text/markdown"]
+    assert "Shown for bottom 1" in shown[1]["text/markdown"]
+
+
+@pytest.mark.parametrize(("text", "value"), [("2.5", 2.56), ("3%", 3.0), ("1", np.nan)])
+def test_a_misquoted_number_is_caught(text, value):
+    with pytest.raises(AssertionError, match="The text says"):
+        quoted(text, value)
