@@ -155,7 +155,8 @@ class Operator:
             observed += priced[1]
             return self.expect(observed)
 
-        _ = self.ageing  # built first, so that its scratch space is gone before the values exist
+        # The tables come first, so that their scratch space is gone before the values exist.
+        _ = self.renewals if policy is None else None, self.ageing
         return iteration.iterate(
             sweep,
             self.states.count,

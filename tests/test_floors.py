@@ -1,0 +1,46 @@
+"""Imports run down the floors of the package, and the lower floors stay light."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import gprlib
+
+ROOT = Path(gprlib.__file__).parent
+FLOORS = {"core": 1, "lifetimes": 1, "group": 2, "modular": 2, "combined": 2, "repair_limit": 2}
+FLOORS |= {"papers": 3, "display": 3, "__main__": 4, "__init__": 2.5}
+SIDEWAYS = {("lifetimes", "core"), ("group", "combined"), ("display", "papers")}
+DRAWING = {"matplotlib", "ipywidgets", "IPython", "PIL"}
+
+
+def imports():
+    """Yield each import in the library, those inside functions too, with the file that makes it."""
+    for path in ROOT.rglob("*.py"):
+        home = path.relative_to(ROOT).with_suffix("").parts[0]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0), f"{path} has a relative import"
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                yield from ((path, home, (prefix + name.name).split(".")) for name in node.names)
+
+
+def test_imports_run_down_the_floors():
+    upward = []
+    for path, home, (package, *rest) in imports():
+        if package == "gprlib":
+            target = rest[0] if rest and rest[0] in FLOORS else "__init__"
+            if FLOORS[target] >= FLOORS[home] and target != home and (home, target) not in SIDEWAYS:
+                upward.append((path, target))
+    assert upward == []
+
+
+def test_only_display_draws():
+    assert {home for _, home, names in imports() if names[0] in DRAWING} == {"display"}
+
+
+def test_importing_the_library_loads_nothing_heavy():
+    program = "import sys, gprlib; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
+    assert "gprlib.combined" in loaded
+    assert loaded & (DRAWING | {"pandas", "scipy.stats", "scipy.optimize", "tqdm"}) == set()
