@@ -1,0 +1,1 @@
+"""Speed and memory, against the tools that a reader would otherwise pick. Run ``make bench``."""

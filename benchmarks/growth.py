@@ -1,0 +1,74 @@
+"""Time and memory as the problems grow. Each is solved in a process of its own, on Linux."""
+
+import re
+import statistics
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import gprlib as gpr
+from benchmarks import problems
+from benchmarks.measure import Line
+
+SIZES = {"group": (6, 9, 12, 16, 20, 25, 30), "modules": (4, 5, 6, 7, 8)}
+
+
+@dataclass(frozen=True)
+class Point:
+    """One solve. `peak` is the whole process's memory, and `used` is what the solve added."""
+
+    family: str
+    size: int
+    states: int
+    sweeps: int
+    seconds: float
+    peak: float
+    used: float
+    estimate: float
+
+
+def _resident(field: str) -> float:
+    return 1024.0 * int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0])
+
+
+def _estimate(model: Any) -> float:
+    """Read the memory needed from a refusal, at a limit that passes only the first rough check."""
+    try:
+        replace(model).solve(max_memory=24 * model.state_count + 1)
+    except gpr.ProblemTooLarge as error:
+        return 1e9 * float(re.findall(r"needs about (\S+) GB", str(error))[0])
+    raise SystemExit("the model solved in less memory than three tables of its states")
+
+
+def _solve(family: str, size: int) -> Point:
+    model = problems.group(size) if family == "group" else problems.machine(size)
+    estimate, before, times = _estimate(model), _resident("VmRSS"), []
+    for _ in range(9 if model.state_count < 5e5 else 3 if model.state_count < 5e6 else 1):
+        start = time.perf_counter()
+        sweeps = replace(model).solve().iterations
+        times.append(time.perf_counter() - start)
+    peak, taken = _resident("VmHWM"), statistics.median(times)
+    return Point(family, size, model.state_count, sweeps, taken, peak, peak - before, estimate)
+
+
+def points() -> Iterator[Point]:
+    """Solve every size."""
+    for family, sizes in SIZES.items():
+        for size in sizes:
+            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+                yield pool.submit(_solve, family, size).result()
+
+
+def lines(found: list[Point]) -> Iterator[Line]:
+    """Hold the largest problems to their targets."""
+    at = {(point.family, point.size): point for point in found}
+    small, large = (
+        1e9 * p.seconds / p.states / p.sweeps for p in (at["group", 12], at["group", 30])
+    )
+    yield Line("group of 30, per state and sweep", large, "group of 12", small, "ns", 1 / 3)
+    yield Line("group of 30, memory", at["group", 30].peak / 1e9, "limit", 1.3, "GB", 1)
+    yield Line("8 modules, memory", at["modules", 8].peak / 1e9, "limit", 2, "GB", 1)
