@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FAMILIES = tuple(LAWS)
+_NO_FAILURES = "No estimate exists, because the records hold no failures."
 _STEP = 1e-3  # of the differences that give the curvature of the likelihood
 
 
@@ -102,12 +103,16 @@ def sample_of(records: Any) -> Sample:
     import pandas as pd
 
     if isinstance(records, Sample):
+        if not records.failed.any():  # as a resample may not
+            raise ValueError(_NO_FAILURES)
         return records
     whole = isinstance(records, pd.DataFrame | Mapping | str | os.PathLike | bytes | memoryview)
     if not whole and not hasattr(records, "read"):
         times = checks.times("records", records, allow_inf=False)
-        if times.ndim != 1:
-            raise ValueError("records must be a flat list of times, or a DataFrame with headers")
+        if times.ndim != 1 or not times.size:
+            raise ValueError(
+                "records must be a flat list of at least one time, or a DataFrame with headers"
+            )
         records = pd.DataFrame({"time": times, "failed": True, "entry": 0.0})
     if not _is_clean(records):
         records = read_failures(records)
@@ -124,7 +129,7 @@ def sample_of(records: Any) -> Sample:
             "it was never seen working. Leave it out, or correct its entry."
         )
     if not sample.failed.any():
-        raise ValueError("No estimate exists, because the records hold no failures.")
+        raise ValueError(_NO_FAILURES)
     return sample
 
 

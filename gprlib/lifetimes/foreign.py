@@ -26,6 +26,7 @@ _METHODS: tuple[tuple[str, str, dict[str, Any]], ...] = (
 _FAMILIES: dict[str, Callable[[Any], tuple[Any, ...]]] = {
     "relife.Gamma": lambda d: ("gamma", d.get_params()[0], 0, 1 / d.get_params()[1]),
     "lifelines.WeibullFitter": lambda d: ("weibull_min", d.rho_, 0, d.lambda_),
+    "lifelines.LogNormalFitter": lambda d: ("lognorm", d.sigma_, 0, math.exp(d.mu_)),
     "reliability.Weibull_Distribution": lambda d: ("weibull_min", d.beta, d.gamma, d.alpha),
     "reliability.Gamma_Distribution": lambda d: ("gamma", d.beta, d.gamma, d.alpha),
     "reliability.Lognormal_Distribution": lambda d: ("lognorm", d.sigma, d.gamma, math.exp(d.mu)),

@@ -93,6 +93,42 @@ class Weibull(Law):
         return float(self.scale * special.gamma(1 + 1 / self.shape))
 
 
+@dataclass(frozen=True)
+class Lognormal(Law):
+    shape: float
+    scale: float
+
+    def hazard(self, t: Floats) -> Floats:
+        z = np.log(t / self.scale) / self.shape
+        ratio = math.sqrt(2 / math.pi) / special.erfcx(z / math.sqrt(2))
+        return np.where(t > 0, ratio / (self.shape * t), 0.0)
+
+    def cumulative_hazard(self, t: Floats) -> Floats:
+        return -special.log_ndtr(-np.log(t / self.scale) / self.shape)
+
+    def inverse(self, levels: Floats) -> Floats:
+        return self.scale * np.exp(-self.shape * special.ndtri_exp(-levels))
+
+    def mean(self) -> float:
+        with np.errstate(over="ignore"):
+            return float(self.scale * np.exp(self.shape**2 / 2))
+
+
+@dataclass(frozen=True)
+class Gompertz(Law):
+    shape: float
+    scale: float
+
+    def hazard(self, t: Floats) -> Floats:
+        return self.shape / self.scale * np.exp(t / self.scale)
+
+    def cumulative_hazard(self, t: Floats) -> Floats:
+        return self.shape * np.expm1(t / self.scale)
+
+    def inverse(self, levels: Floats) -> Floats:
+        return self.scale * np.log1p(levels / self.shape)
+
+
 class _FromDensity(Law):
     """A law known by its log-density, and by a log-survival that fails far in the tail."""
 
@@ -226,5 +262,9 @@ def from_scipy(name: str, source: Any) -> Law | None:
                 law = Weibull(float(given.get("c", 1)), scale)
             elif family.name in ("gamma", "erlang"):
                 law = Gamma(float(given["a"]), scale)
+            elif family.name == "lognorm":
+                law = Lognormal(float(given["s"]), scale)
+            elif family.name == "gompertz":
+                law = Gompertz(float(given["c"]), scale)
     object.__setattr__(law, "name", title)
     return law

@@ -88,13 +88,17 @@ def _failures(spare: list[Column], named: dict[str, Column], size: int) -> Bools
     roles = [(column, *role_of(column.header)) for column in spare]
     roles = [each for each in roles if each[1] in ("failed", "censored", "unclear")]
     found = found or [(column, str(role)) for column, role, exact in roles if exact]
-    found = found or [(c, str(role)) for c, role, _ in roles if any(map(is_flag, set(c.cells)))]
+    found = found or [(column, str(role)) for column, role, _ in roles]
     if not found:
         for column in spare:
-            filled = [cell for cell in column.cells if cell != ""]
-            if filled and all(map(is_flag, set(filled))):
+            values = list(dict.fromkeys(column.cells))
+            flags_seen = list(filter(is_flag, values))
+            # Ratings of 0, 1, 2 are not flags, but "failed" among notes is a warning sign.
+            only = len(flags_seen) == len(set(values) - {""})
+            words = sum(text_of(cell).isalpha() and len(text_of(cell)) > 1 for cell in flags_seen)
+            if flags_seen and len(values) > 1 and (only or words):
                 raise column.error(
-                    column.cells.index(filled[0]),
+                    column.cells.index(flags_seen[0]),
                     "{} is ambiguous: the column may say which units failed. Name it with "
                     "failed= or censored=, or pass failed=True if they all did.",
                 )

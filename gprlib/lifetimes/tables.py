@@ -117,17 +117,22 @@ def _heads_several_columns(title: str, body: list[str]) -> bool:
         throughout = len(parts) > 1 and all(separator in line for line in body)
         if separator == " ":
             return throughout and "entry" in roles
-        if throughout or len(roles) > 1 or (len(parts) > 1 and is_number(parts[0])):
+        cells = "time" in roles and any(separator in x and not is_number(x) for x in body)
+        if throughout or len(roles) > 1 or (len(parts) > 1 and (cells or is_number(parts[0]))):
             break
     return True
 
 
-def _comma_in_doubt(title: str, body: list[str]) -> str | None:
-    """Return a line whose comma may part two cells, if there is one."""
+def _line_in_doubt(title: str, body: list[str]) -> str | None:
+    """Return a line whose commas or spaces may part cells, if there is one."""
     parts = _UNIT.sub("", title).split(",")
     if len(parts) > 1 and ("time", True) in map(role_of, parts):
         return next((line for line in body if "," in line), None)
-    if role_of(title)[0] == "time" or any(line.count(",") != 1 for line in body):
+    if role_of(title)[0] == "time":
+        return None
+    if all(re.fullmatch(r"\d+( \d+)+|\d+(,\d+){2,}", line) for line in body):
+        return body[0]
+    if any(line.count(",") != 1 for line in body):
         return None
     left, right = zip(*(line.split(",") for line in body), strict=True)
     serials = [tuple(str(first + n) for n in range(len(body))) for first in (0, 1)]
@@ -147,10 +152,10 @@ def _single_column(text: str, time: Any, decimal: str | None) -> Table | None:
     title, body = lines[start - 1] if start else "", lines[start:]
     if _heads_several_columns(title, body):
         return None
-    if not decimal and (line := _comma_in_doubt(title, body)):
+    if not decimal and (line := _line_in_doubt(title, body)):
         raise ValueError(
             f"Row {head[lines.index(line)][0]}, column 1: {reprlib.repr(line)} is ambiguous: it "
-            "could be one number or two cells. Give each column a header, or pass decimal=',' for "
+            "could be one number or several. Give each column a header, or pass decimal= for "
             "one number, or time=0, failed=1 for two cells."
         )
     rows = list(sheets.split(text, sheets.WHOLE_LINE))[start:]

@@ -168,7 +168,7 @@ def test_records_in_other_forms():
 @pytest.mark.parametrize(
     ("records", "message"),
     [
-        ([], "no records"),
+        ([], "at least one time"),
         ([1, -2], "records must"),
         ([1, np.nan], "NaN"),
         (["1", "2"], "records must"),

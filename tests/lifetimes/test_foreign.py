@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gprlib import Lifetime, failure_probabilities, fit_lifetime, renewal_function
+import gprlib as gpr
+from gprlib import Lifetime, combined, failure_probabilities, fit_lifetime, renewal_function
 from gprlib.lifetimes.fitting import sample_of
 from tests.lifetimes.logs import BEARINGS, pumps
 
@@ -47,7 +48,7 @@ WEIBULLS = [
 OTHERS = {
     "relife": "Gamma Gompertz LogLogistic Exponential",
     "surpyval": "Gamma LogNormal Uniform",
-    "reliability": "Weibull_3P Gamma_2P Lognormal_2P Loglogistic_2P Exponential_2P Weibull_Mixture",
+    "reliability": "Weibull_3P Gamma_2P Lognormal_2P Loglogistic_2P Exponential_2P",
     "lifelines": "LogNormal LogLogistic Exponential GeneralizedGamma",
 }
 
@@ -81,6 +82,45 @@ def test_other_families_keep_their_own_survival(library, family):
     assert life.cdf(life.ppf([0.01, 0.99])) == pytest.approx([0.01, 0.99])
     levels = life.cumulative_hazard(np.geomspace(1e-9, 1e9, 50))
     assert (levels[1:] >= levels[:-1]).all() and life.hazard(0) >= 0
+
+
+def test_a_mixture_keeps_its_own_survival():
+    theirs = package("reliability.Distributions")
+    parts = [theirs.Weibull_Distribution(50, 4), theirs.Weibull_Distribution(120, 3)]
+    life, ages = Lifetime(theirs.Mixture_Model(parts, [0.6, 0.4])), np.array([20.0, 50, 170])
+    expected = 0.6 * np.exp(-((ages / 50) ** 4)) + 0.4 * np.exp(-((ages / 120) ** 3))
+    assert life.sf(ages) == pytest.approx(expected)
+
+
+def costs_in_every_family(life):
+    costs = combined.Costs(5, 20, failed_unit=25, minimal_repair=4, shock=0.5)
+    periods = failure_probabilities(life, step=20, max_age=4)
+    return [
+        combined.AgeReplacement(life, costs).optimize().cost_rate,
+        combined.BlockReplacement(life, costs).cost_rate(40),
+        combined.TwoUnits(life, costs, repairable_lifetime=life).cost_rate(40),
+        combined.PoissonShocks(life, costs, damage=stats.expon(), failure_level=2).cost_rate(90),
+        gpr.RepairLimitModel(
+            life, 20, failure_penalty=5, repair_cost=stats.expon(scale=8), discount_rate=0.01
+        )
+        .solve()
+        .cost,
+        gpr.ContinuousGroupModel(2, life, fixed_cost=5, unit_cost=1, discount_rate=0.01)
+        .solve()
+        .cost,
+        gpr.GroupModel(3, periods, fixed_cost=5, unit_cost=1, discount=0.9).solve().cost,
+        gpr.ModularModel([gpr.Module("bearing", periods, 1)], discount=0.9).solve().cost,
+    ]
+
+
+@pytest.fixture(scope="module")
+def our_costs():
+    return costs_in_every_family(fit_lifetime(LIVES))
+
+
+@pytest.mark.parametrize(("library", "family"), WEIBULLS)
+def test_each_packages_fit_is_a_lifetime_in_every_family_of_models(library, family, our_costs):
+    assert costs_in_every_family(fitted(library, family)[0]) == pytest.approx(our_costs, rel=1e-3)
 
 
 def test_tails_that_the_packages_lose_are_kept():

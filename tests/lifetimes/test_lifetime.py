@@ -17,6 +17,8 @@ DISTRIBUTIONS = {
     "exponential": stats.expon(scale=1e-6),
     "gamma": stats.gamma(4, scale=2),
     "lognormal": stats.lognorm(0.7, scale=50),
+    "gompertz": stats.gompertz(0.1, scale=30),
+    "log-logistic": stats.fisk(3, scale=50),
     "bounded": stats.uniform(2, 3),
 }
 

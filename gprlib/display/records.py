@@ -1,0 +1,261 @@
+"""From failure records to advice: the plots, the bootstrap and the upload control."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from IPython.display import display
+
+from gprlib import combined
+from gprlib.core import checks
+from gprlib.core.errors import NotConverged
+from gprlib.core.estimates import Seed, substream
+from gprlib.display.output import book_format, show, to_html
+from gprlib.display.style import figure
+from gprlib.lifetimes.fitting import FAMILIES, Fit, Sample, compare_fits, fit_lifetime, sample_of
+from gprlib.lifetimes.records import read_failures
+
+_WORTHWHILE = 0.01  # a smaller saving does not pay for keeping a schedule
+_RANGE = (0.05, 0.95)
+_RESAMPLES = 200  # in `analyse`, which takes as few as 40 of a long log
+
+
+def plot_fits(ax: Any, records: Any, *fits: Fit) -> None:
+    """Draw the product-limit estimate of survival, and each fit's survival over it."""
+    sample = sample_of(records)
+    ages, survival = sample.product_limit()
+    last = sample.time.max()
+    steps = np.concatenate([[1], survival, survival[-1:]])
+    edges = np.concatenate([[sample.entry.min()], ages, [last]])
+    ax.step(edges, steps, where="post", color="black", linewidth=1.2, label="records")
+    if len(survivors := np.unique(sample.time[~sample.failed])):
+        heights = steps[np.searchsorted(ages, survivors, side="right")]
+        ax.plot(survivors, heights, "|", color="black", label="still working")
+    # Records that all begin late say nothing of survival up to the first entry.
+    grid = np.linspace(edges[0], 1.05 * last, 300)
+    for index, fit in enumerate(fits):
+        levels = fit.lifetime.cumulative_hazard(grid)
+        style = ("-", "--", ":", "-.")[index % 4]
+        ax.plot(grid, np.exp(levels[0] - levels), style, label=fit.family)
+    given = f" from age {edges[0]:.4g}" if edges[0] else ""
+    ax.set(xlabel="age", ylabel=f"chance of surviving{given}", xlim=(0, None), ylim=(0, 1.03))
+    ax.legend()
+
+
+def _savings(policy: combined.AgeReplacement, *ages: float) -> list[float]:
+    """Return the share that each age limit saves over running to failure."""
+    *rates, never = policy.cost_rate([*ages, math.inf])
+    pairs = zip(ages, rates, strict=True)
+    return [float(1 - rate / never) if age < math.inf else 0.0 for age, rate in pairs]
+
+
+def advice_by_family(records: Any, costs: combined.Costs) -> pd.DataFrame:
+    """Return each family's AIC, with the best age and the saving that it would promise."""
+    sample, rows = sample_of(records), []
+    for row in compare_fits(sample).dropna(subset="aic").itertuples():
+        policy = combined.AgeReplacement(fit_lifetime(sample, row.family), costs)
+        age = policy.optimize().parameters["T"]
+        rows.append((row.family, row.delta_aic, age, 100 * _savings(policy, age)[0]))
+    return pd.DataFrame(rows, columns=["family", "AIC above the best", "best age", "saving (%)"])
+
+
+def bootstrap(
+    records: Any,
+    costs: combined.Costs,
+    family: str = "weibull",
+    resamples: int = 200,
+    seed: Seed = 0,
+) -> pd.DataFrame:
+    """Redraw the records with replacement, and repeat the fit and the choice of an age.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each resample, all NaN if it has no estimate. ``age`` is its best age.
+        ``regret`` is the share by which that age costs more than the best, if the original fit
+        is true. ``saving`` is the share that the original best age saves over running to
+        failure, if the resample's fit is true. ``promise`` is the share that its own best age
+        saves, by its own fit.
+
+    Examples
+    --------
+    >>> costs = combined.Costs(replacement=1, failure_penalty=4)
+    >>> draws = bootstrap([410, 560, 620, 750, 830, 900, 1020], costs, resamples=5)
+    >>> list(draws), len(draws)
+    (['age', 'regret', 'saving', 'promise'], 5)
+    """
+    sample = sample_of(records)
+    resamples = checks.integer("resamples", resamples, minimum=1, maximum=100_000)
+    original = combined.AgeReplacement(fit_lifetime(sample, family), costs)
+    best = original.optimize()
+    generator, size = np.random.default_rng(substream(seed)), len(sample.time)
+    rows = np.full((resamples, 4), np.nan)
+    for row in rows:
+        picks = generator.integers(size, size=size)
+        redrawn = Sample(sample.time[picks], sample.failed[picks], sample.entry[picks])
+        try:
+            policy = combined.AgeReplacement(fit_lifetime(redrawn, family), costs)
+            age = policy.optimize().parameters["T"]
+            regret = original.cost_rate(age) / best.cost_rate - 1
+            row[:] = age, max(regret, 0), *_savings(policy, best.parameters["T"], age)
+        except (ValueError, NotConverged):
+            continue
+    return pd.DataFrame(rows, columns=["age", "regret", "saving", "promise"])
+
+
+def plot_bootstrap(axes: Any, draws: pd.DataFrame) -> None:
+    """Draw the best ages and the regrets of `bootstrap` on two axes."""
+    ages = draws["age"].dropna()
+    # A nearly flat hazard gives a huge best age, which would squeeze the rest into one bar.
+    shown = ages[(ages <= 4 * ages.quantile(0.25, interpolation="lower")) & (ages < math.inf)]
+    axes[0].hist(shown, bins=20)
+    axes[0].set(xlabel="best age", ylabel="resamples")
+    if len(shown) < len(ages):
+        axes[0].set_title(f"{len(ages) - len(shown)} more: later, or never")
+    axes[1].hist(100 * draws["regret"].dropna(), bins=20, color="C1")
+    axes[1].set(xlabel="extra cost of using it (%)")
+
+
+def _number(value: float) -> str:
+    return "never" if value == math.inf else f"{float(f'{value:.3g}'):,.12g}"
+
+
+def _verdict(policy: combined.AgeReplacement, draws: pd.DataFrame) -> tuple[str, str]:
+    """Return the advice, and how sure it is."""
+    age = policy.optimize().parameters["T"]
+    saving, kept = _savings(policy, age)[0], draws.dropna()
+    lost = len(draws) - len(kept)
+    note = f" Another {lost} had no estimate, so the real doubt is greater." if lost else ""
+    if 2 * lost > len(draws):
+        return (
+            "Advice: collect more failures before you choose a policy.",
+            f"Of {len(draws)} resamples of the records, {lost} had no estimate.",
+        )
+    if saving < _WORTHWHILE:
+        worthwhile = int((kept["promise"] >= _WORTHWHILE).sum())
+        doubt = " More records may change the advice." if worthwhile > 0.05 * len(kept) else ""
+        return (
+            "Advice: run to failure. At these costs the fit shows too little wear-out for any "
+            f"age limit to save {_WORTHWHILE:.0%}.",
+            f"In {worthwhile} of {len(kept)} resamples an age limit would save that much."
+            f"{note}{doubt}",
+        )
+    low, high = (kept.quantile(q, interpolation="nearest") for q in _RANGE)
+    advice = (
+        f"replace at age {_number(age)}, or at failure if that comes first. The fit says that "
+        f"this saves {saving:.0%} over running to failure."
+    )
+    doubt = "" if low["saving"] > _WORTHWHILE else " The records are too few to be sure of that."
+    return (
+        f"Advice: {advice}{doubt}",
+        f"In 9 out of 10 of {len(kept)} resamples the best age is between {_number(low['age'])} "
+        f"and {_number(high['age'])}, and the saving is between {low['saving']:.0%} and "
+        f"{high['saving']:.0%}. In 19 out of 20, the error in the age costs at most "
+        f"{high['regret']:.1%}.{note}",
+    )
+
+
+def _ranking(policy: combined.AgeReplacement) -> tuple[Any, ...]:
+    """Return the best setting of every policy that the costs allow, if there is a choice."""
+    if policy.costs.failed_unit is None and policy.costs.minimal_repair is None:
+        return ()
+    try:
+        table = combined.compare(policy.lifetime, policy.costs)
+    except (ValueError, NotConverged) as error:
+        return (f"The other policies could not be ranked: {error}",)
+    # A combined policy that only ties with a simpler one has turned into it.
+    table = table[table[["T0", "N"]].isna().all(axis="columns") | ~table["excess"].duplicated()]
+    savings = 100 * (1 - table["cost_rate"] / policy.cost_rate(math.inf))
+    table = table[["policy", "T", "T0", "N"]].dropna(axis="columns", how="all")
+    return "Each policy at its best:", table.assign(**{"saving (%)": savings.round(1) + 0.0})
+
+
+def analyse(records: Any, costs: combined.Costs, family: str = "weibull") -> tuple[Any, ...]:
+    """Fit the records, choose an age limit and bootstrap it. Pass the result to `show`.
+
+    Returns
+    -------
+    tuple
+        Three sentences: the fit, the advice, and how sure it is. Then the plot of `plot_fits`, the
+        table of `advice_by_family`, and a ranking of policies if `costs` allows more than one.
+    """
+    sample = sample_of(records)
+    fit = fit_lifetime(sample, family)
+    policy = combined.AgeReplacement(fit, costs)
+    draws = bootstrap(sample, costs, family, int(np.clip(4e6 / fit.units, 40, _RESAMPLES)))
+    table = advice_by_family(sample, costs)
+    values = " and ".join(f"{name} {_number(value)}" for name, value in fit.parameters.items())
+    summary = (
+        f"Units: {fit.units:,}. Failures: {fit.failures:,}. Late entries: "
+        f"{np.count_nonzero(sample.entry):,}. The {fit.family} fit has {values}."
+    )
+    if table.set_index("family")["AIC above the best"][fit.family] > 4:
+        summary += f" The {table['family'][0]} fits clearly better: try that family too."
+    if sample.time.max() < policy.optimize().parameters["T"] < math.inf:
+        summary += " Its best age is beyond the oldest record, where the fit is a guess."
+    canvas, ax = figure()
+    plot_fits(ax, sample, fit)
+    families = (
+        "What each family would advise:",
+        table.round({"AIC above the best": 1, "saving (%)": 1}),
+    )
+    return summary, *_verdict(policy, draws), canvas, *families, *_ranking(policy)
+
+
+def _upload_form() -> Any:
+    import ipywidgets as widgets
+
+    look = {"style": {"description_width": "12em"}, "layout": {"width": "min(100%, 26em)"}}
+    upload = widgets.FileUpload(accept=".csv,.tsv,.txt,.dat,.xlsx", description="Choose a file")
+    upload.layout.width = "14em"
+    replacement = widgets.FloatText(1, description="cost of a replacement", **look)
+    penalty = widgets.FloatText(4, description="extra cost of a failure", **look)
+    family = widgets.Dropdown(options=FAMILIES, description="family", **look)
+    options = {
+        name: widgets.Text(description=f"{name}=", continuous_update=False, **look)
+        for name in ("time", "failed", "censored", "entry", "decimal", "sheet", "encoding")
+    }
+    more = widgets.Accordion([widgets.VBox([*options.values()])], titles=["If the file needs help"])
+    output = widgets.HTML()
+
+    def update(_change: Any) -> None:
+        if not upload.value:
+            return
+        file = upload.value[-1]
+        output.value = to_html("Working…")
+        given = {name: _argument(box.value) for name, box in options.items() if box.value.strip()}
+        try:
+            costs = combined.Costs(replacement.value, penalty.value)
+            costs = replace(costs, failed_unit=replacement.value + penalty.value)
+            content = analyse(read_failures(file["content"], **given), costs, family.value)
+            alt = "The fitted survival curve over the steps of the product-limit estimate."
+            output.value = to_html((f"File: {file['name']}", *content), alt)
+        except (ValueError, TypeError, NotConverged) as error:
+            output.value = to_html((f"File: {file['name']}", str(error)))
+        except Exception as error:  # ipywidgets would hide it, and leave "Working…" showing
+            output.value = to_html(f"The analysis is broken: {type(error).__name__}: {error}")
+
+    for control in (upload, replacement, penalty, family, *options.values()):
+        control.observe(update, "value")
+    return widgets.VBox([upload, replacement, penalty, family, more, output])
+
+
+def _argument(typed: str) -> Any:
+    """Read a box of the form as the argument of `read_failures` that it stands for."""
+    text = typed.strip()
+    if text.isdecimal():
+        return int(text[:9])
+    return {"True": True, "False": False}.get(text, text.strip("'\""))
+
+
+def upload_control() -> None:
+    """Show a form that runs `analyse` on a file of the reader's. It needs a live kernel."""
+    if book_format():
+        show(
+            "The upload control needs a running Python kernel. It appears here when you open "
+            "this chapter as a notebook, in Binder or in JupyterLab on your own computer."
+        )
+    else:
+        display(_upload_form())

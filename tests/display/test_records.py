@@ -1,0 +1,132 @@
+import datetime
+
+import numpy as np
+import pytest
+from scipy import integrate, optimize, stats
+
+from gprlib import combined, fit_lifetime
+from gprlib.display import figure, records
+from tests.lifetimes.logs import BEARINGS, frame, pumps
+
+COSTS = combined.Costs(replacement=1, failure_penalty=4)
+
+
+@pytest.fixture(autouse=True)
+def few_resamples(monkeypatch):
+    monkeypatch.setattr(records, "_RESAMPLES", 40)
+
+
+def literal_policy(lives):
+    """Return the cost rate and the best age of a Weibull fit, from SciPy alone."""
+    shape, _, scale = stats.weibull_min.fit(lives, floc=0)
+
+    def survival(t):
+        return np.exp(-((t / scale) ** shape))
+
+    def rate(age):
+        return (5 - 4 * survival(age)) / integrate.quad(survival, 0, age)[0]
+
+    return rate, optimize.minimize_scalar(rate, bounds=(5, 150)).x
+
+
+def test_the_bootstrap_matches_a_literal_one():
+    draws = records.bootstrap(BEARINGS, COSTS, resamples=4, seed=3)
+    rate, best = literal_policy(BEARINGS)
+    rng = np.random.default_rng(3)
+    for row in draws.itertuples():
+        other, age = literal_policy(rng.choice(BEARINGS, 23))
+        expected = age, rate(age) / rate(best) - 1, 1 - other(best) / other(1000)
+        assert (row.age, row.regret, row.saving) == pytest.approx(expected, rel=1e-4, abs=1e-5)
+        assert row.promise == pytest.approx(1 - other(age) / other(1000), rel=1e-4)
+
+
+def test_the_bootstrap_does_not_depend_on_the_units_of_time_and_money():
+    one = records.bootstrap(pumps(), COSTS, resamples=5)
+    seconds = pumps().assign(time=lambda table: 3600 * table["time"])
+    other = records.bootstrap(seconds, combined.Costs(1e3, 4e3), resamples=5)
+    assert other.to_numpy() == pytest.approx(one.to_numpy() * [3600, 1, 1, 1], rel=1e-5)
+
+
+def test_the_plot_starts_both_curves_at_the_first_entry():
+    late = frame([12, 15, 15, 21], [1, 1, 0, 1], 10)
+    fit, (_, ax) = fit_lifetime(late), figure()
+    records.plot_fits(ax, late, fit)
+    steps, survivors, curve = ax.lines
+    assert steps.get_ydata() == pytest.approx([1, 3 / 4, 1 / 2, 0, 0])
+    assert survivors.get_xydata().tolist() == [[15, pytest.approx(0.5)]]
+    expected = fit.lifetime.sf(curve.get_xdata()) / fit.lifetime.sf(10)
+    assert curve.get_ydata() == pytest.approx(expected)
+
+
+def test_ages_too_late_to_plot_are_counted():
+    draws = records.bootstrap(np.random.default_rng(0).exponential(size=30), COSTS, resamples=20)
+    _, axes = figure(1, 2)
+    records.plot_bootstrap(axes, draws)
+    hidden = int(axes[0].get_title().split()[0])
+    assert hidden + sum(bar.get_height() for bar in axes[0].patches) == 20
+
+
+@pytest.mark.parametrize(
+    ("log", "phrases"),
+    [
+        (BEARINGS, ["replace at age 41.1", "saves 30%", "Failures: 23"]),
+        (np.random.default_rng(1).weibull(0.7, 40), ["Advice: run to failure", "In 0 of"]),
+        (-np.log(np.arange(0.5, 10) / 10), ["Advice: run to failure", "may change"]),
+        ([1, 2], ["collect more failures"]),
+        (
+            frame([20, 45, *[50] * 500], [1, 1, *[0] * 500]),
+            ["beyond the oldest record", "too few to be sure", "had no estimate"],
+        ),
+    ],
+    ids=["wear-out", "none", "in doubt", "two records", "two failures"],
+)
+def test_the_advice_fits_the_evidence(log, phrases):
+    text = " ".join(part for part in records.analyse(log, COSTS) if isinstance(part, str))
+    assert [phrase for phrase in phrases if phrase not in text] == []
+
+
+@pytest.fixture
+def form(monkeypatch):
+    shown = []
+    monkeypatch.delenv("GPRLIB_BOOK", raising=False)
+    monkeypatch.setattr(records, "display", shown.append)
+    records.upload_control()
+    return shown[0].children
+
+
+def send(form, text, name="log.csv"):
+    content, when = memoryview(text.encode()), datetime.datetime(2024, 1, 1, tzinfo=datetime.UTC)
+    file = {"name": name, "type": "", "size": len(text), "content": content, "last_modified": when}
+    form[0].value = (file,)
+    return form[-1].value
+
+
+def test_an_upload_is_analysed_and_follows_the_costs(form):
+    assert "replace at age 819" in send(form, pumps().to_csv()) and "<img" in form[-1].value
+    assert "BlockReplacement" in form[-1].value and "BlockThenAge" not in form[-1].value
+    form[2].value = -1
+    assert "failure_penalty must be" in form[-1].value
+    form[2].value = 0
+    assert "run to failure" in form[-1].value
+
+
+def test_the_form_can_name_a_column(form):
+    assert "time=" in send(form, "Nr;Laufzeit\n7;5\n8;5")
+    for typed in ("Laufzeit", "1"):
+        form[-2].children[0].children[0].value = typed
+        assert "all the times are equal" in form[-1].value
+
+
+def test_a_files_name_and_cells_stay_text(form):
+    page = send(form, "<u>time,failed\n<i>$5$</i>,1", name="<b>a&b</b>.csv")
+    for escaped in ("&lt;b&gt;a&amp;b", "&lt;i&gt;$5$", "&lt;u&gt;time"):
+        assert escaped in page
+    assert not any(tag in page for tag in ("<b>", "<i>", "<u>"))
+
+
+def test_the_built_page_says_where_the_control_works(monkeypatch):
+    shown = []
+    monkeypatch.setenv("GPRLIB_BOOK", "html")
+    monkeypatch.setattr(records, "show", shown.append)
+    records.upload_control()
+    assert "Binder" in shown[0] and "JupyterLab" in shown[0]
