@@ -1,27 +1,46 @@
-"""Optimal preventive replacement: single units, repair limits, groups and modules."""
+"""Optimal preventive replacement: single units, repair limits, groups and modules.
 
-from importlib import import_module
-from typing import Any
+The names here, in `gprlib.combined` and in `gprlib.display` are the public interface. The modules
+that define them may be rearranged.
+"""
 
-_HOMES = {
-    "core.errors": "NotConverged ProblemTooLarge",
-    "core.estimates": "Estimate",
-    "core.policies": "FAILED FailuresOnly",
-    "core.sweeps": "sweep",
-    "lifetimes.lifetime": "Lifetime failure_probabilities",
-    "lifetimes.renewal": "renewal_function",
-    "lifetimes.records": "read_failures",
-    "lifetimes.fitting": "fit_lifetime compare_fits",
-    "group.model": "GroupModel",
-    "group.policies": "FixedAgeThreshold",
-    "group.continuous": "ContinuousGroupModel",
-    "modular": "Module ModularModel ExposedThresholds AccessThresholds",
-    "repair_limit": "RepairLimitModel",
-}
+from gprlib import combined
+from gprlib.core.errors import NotConverged, ProblemTooLarge
+from gprlib.core.estimates import Estimate
+from gprlib.core.policies import FAILED, FailuresOnly
+from gprlib.core.sweeps import sweep
+from gprlib.group.continuous import ContinuousGroupModel
+from gprlib.group.model import GroupModel
+from gprlib.group.policies import FixedAgeThreshold
+from gprlib.lifetimes.fitting import compare_fits, fit_lifetime
+from gprlib.lifetimes.lifetime import Lifetime, failure_probabilities
+from gprlib.lifetimes.records import read_failures
+from gprlib.lifetimes.renewal import convolution, renewal_function, solve_renewal_equation
+from gprlib.modular import AccessThresholds, ExposedThresholds, ModularModel, Module
+from gprlib.repair_limit import RepairLimitModel
 
-
-def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names.split():
-            return getattr(import_module(f"gprlib.{home}"), name)
-    raise AttributeError(name)
+__all__ = [
+    "FAILED",
+    "AccessThresholds",
+    "ContinuousGroupModel",
+    "Estimate",
+    "ExposedThresholds",
+    "FailuresOnly",
+    "FixedAgeThreshold",
+    "GroupModel",
+    "Lifetime",
+    "ModularModel",
+    "Module",
+    "NotConverged",
+    "ProblemTooLarge",
+    "RepairLimitModel",
+    "combined",
+    "compare_fits",
+    "convolution",
+    "failure_probabilities",
+    "fit_lifetime",
+    "read_failures",
+    "renewal_function",
+    "solve_renewal_equation",
+    "sweep",
+]

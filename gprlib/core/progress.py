@@ -2,14 +2,20 @@
 
 import os
 import time
+from contextvars import ContextVar
 from typing import Any, Self
 
 DELAY = 2.0
 """Seconds of work before the bar shows. ``GPRLIB_PROGRESS=0`` in the environment hides it."""
 
+_OUTERMOST: ContextVar["Progress | None"] = ContextVar("progress", default=None)
+
 
 class Progress:
-    """Use as ``with Progress("Solving", total) as bar:``, and call ``bar.advance()``."""
+    """Use as ``with Progress("Solving", total) as bar:``, and call ``bar.advance()``.
+
+    Where these nest, only the outermost draws a bar, and the others write their notes beside it.
+    """
 
     def __init__(self, description: str, total: int | None = None) -> None:
         self._description, self._total = description, total
@@ -18,21 +24,32 @@ class Progress:
         self._bar: Any = None
 
     def __enter__(self) -> Self:
+        self._outermost = _OUTERMOST.get() or self
+        self._token = _OUTERMOST.set(self._outermost)
         return self
 
     def __exit__(self, *exception: object) -> None:
+        _OUTERMOST.reset(self._token)
         if self._bar is not None:
             self._bar.close()
 
     def advance(self, note: str = "") -> None:
         """Count one step, and show `note` beside the bar."""
         self._done += 1
+        self._outermost._show(note)
+
+    def _show(self, note: str) -> None:
         if self._bar is not None:
             self._bar.set_postfix_str(note, refresh=False)
-            self._bar.update()
+            self._bar.update(self._done - self._bar.n)
         elif time.monotonic() - self._started >= DELAY and os.getenv("GPRLIB_PROGRESS") != "0":
             from tqdm import tqdm
 
             self._bar = tqdm(
-                desc=self._description, total=self._total, initial=self._done, leave=False
+                desc=self._description,
+                total=self._total,
+                initial=self._done,
+                leave=False,
+                miniters=0,
+                mininterval=0.5,
             )

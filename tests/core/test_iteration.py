@@ -94,3 +94,13 @@ def test_an_interrupted_model_can_be_solved_again(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         model.solve()
     assert model.solve().cost == gpr.GroupModel(**MODEL, discount=0.9).solve().cost
+
+
+def test_solves_within_a_search_share_its_bar(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "DELAY", 0)
+    monkeypatch.delenv("GPRLIB_PROGRESS", raising=False)
+    with progress.Progress("Searching", 2):
+        gpr.GroupModel(**MODEL, discount=0.9).solve()
+    drawn = capsys.readouterr().err
+    assert "Searching" in drawn
+    assert "Value iteration" not in drawn
