@@ -177,9 +177,10 @@ class Bills:
 
         if not hasattr(given, "dist"):
             return None
-        family = given.dist
-        if type(family) is not type(getattr(stats, str(family.name), None)):
+        stock = type(getattr(stats, str(given.dist.name), object))
+        if stock is not type(given.dist):  # a user's own subclass may reuse a stock name
             return None
+        family = given.dist
         names = (family.shapes or "").replace(",", " ").split()
         values = dict(zip([*names, "loc", "scale"], given.args, strict=False)) | given.kwds
         shapes = tuple(values[name] for name in names)

@@ -192,6 +192,13 @@ class RepairLimitModel:
             The longest stage under the rule that gives b and U. The default makes h small.
         max_age : float, optional
             The oldest age that is looked at. The default is 20 / `discount_rate`.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> unit = RepairLimitModel(stats.expon(scale=5), 20, 5, discount_rate=0.1)
+        >>> round(unit.condition_one(delay=10).b, 4)
+        0.6833
         """
         return condition_one(self._unit, delay, max_age)
 

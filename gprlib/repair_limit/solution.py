@@ -104,7 +104,7 @@ class RepairLimitSolution(Result):
         }
         if self.replace_until < math.inf:
             rows["note"] = (
-                "no repair-limit rule is optimal at every age: keep a unit that is already "
-                f"just over {self.replace_until:.6g}"
+                "no repair-limit rule is optimal at every age: a working unit is worth keeping "
+                f"again after age {self.replace_until:.6g}"
             )
         return rows
