@@ -177,8 +177,8 @@ class Bills:
 
         if not hasattr(given, "dist"):
             return None
-        stock = type(getattr(stats, str(given.dist.name), object))
-        if stock is not type(given.dist):  # a user's own subclass may reuse a stock name
+        stock: Any = getattr(stats, str(given.dist.name), None)
+        if type(stock) is not type(given.dist):  # a user's own subclass may reuse a stock name
             return None
         family = given.dist
         names = (family.shapes or "").replace(",", " ").split()
