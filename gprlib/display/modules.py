@@ -58,7 +58,10 @@ def draw(model: ModularModel, replaced: Sequence[str] = ()) -> Figure:
         costs = f"b = {module.replacement_cost:.4g}, d = {module.removal_cost:.4g}"
         labels[name] = f"{title}\n{costs}", _FILLS[status]
     lines = max(text.count("\n") + 1 for text, _ in labels.values())
-    canvas, axes = figure(width=2.1 * columns, height=0.2 + rows * (0.2 + 0.18 * lines))
+    widest = max(len(line) for text, _ in labels.values() for line in text.splitlines())
+    canvas, axes = figure(
+        width=(0.45 + 0.09 * widest) * columns, height=0.2 + rows * (0.2 + 0.18 * lines)
+    )
     boxes = {
         name: axes.text(
             *places[name],

@@ -3,7 +3,7 @@ import itertools
 import pytest
 from hypothesis import given, settings
 
-from gprlib import FAILED
+from gprlib import FAILED, ModularModel, Module
 from gprlib.display import figure, modules
 from gprlib.papers.lecuyer1981 import engine
 from tests.modular.literal import machines
@@ -23,6 +23,15 @@ def test_any_machine_is_drawn_with_no_boxes_overlapping(model):
     arrows = [(cover, module.name) for module in model.modules for cover in module.behind]
     assert len(texts) == len(boxes) + len(arrows)
     assert all(boxes[cover].x1 < boxes[name].x0 for cover, name in arrows)
+
+
+def test_long_names_leave_room_for_the_arrow():
+    outer = Module("compressor housing", [0.1], 1)
+    inner = Module("combustion chamber", [0.1], 1, behind=[outer.name])
+    canvas = modules.draw(ModularModel([outer, inner], 0.9), [outer.name, inner.name])
+    canvas.draw_without_rendering()
+    left, right = (text.get_window_extent() for text in canvas.axes[0].texts[:2])
+    assert right.x0 - left.x1 > 0.3 * canvas.dpi
 
 
 def test_an_intervention_is_marked():
