@@ -87,7 +87,7 @@ class ModularModel:
 
     @property
     def state_count(self) -> int:
-        """The number of states: the product of the modules' numbers of ages."""
+        """The number of states, which is the product of the modules' numbers of ages."""
         return self._space.size
 
     def removed(self, names: Sequence[str]) -> tuple[str, ...]:
