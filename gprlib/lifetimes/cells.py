@@ -41,7 +41,7 @@ MISSING = _set("na n/a nan nat <na> none null missing unknown #n/a inf infinity"
 
 
 def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
-    mark = rf"[{group}'’\s]"
+    mark = rf"[{group}'’ \xa0\u2009\u202f]"
     grouped = rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
     digits = rf"(?:\d+|{grouped})(?:{decimal}\d*)?|{decimal}\d+"
     return re.compile(rf"[-+−]?(?:{digits})(?:[eE][-+]?\d+)?")
@@ -49,7 +49,7 @@ def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _number_pattern(r"\.", ","), ",": _number_pattern(",", r"\.")}
 _PLAIN = {
-    mark: str.maketrans(mark + "−", ".-", other + "'’ \t\xa0\u2009\u202f")
+    mark: str.maketrans(mark + "−", ".-", other + "'’ \xa0\u2009\u202f")
     for mark, other in (".,", ",.")
 }
 
@@ -101,7 +101,7 @@ def is_number(cell: Cell) -> bool:
 
 
 def _flag_text(cell: Cell) -> str:
-    return re.sub(r"^([01])[.,]0*$", r"\1", text_of(cell))
+    return re.sub(r"^([01])([.,]0*)?(e[-+]?0+)?$", r"\1", text_of(cell))
 
 
 def is_flag(cell: Cell) -> bool:
@@ -190,7 +190,7 @@ def read_flags(column: Column, role: str, *, named: bool) -> Bools:
                 column.cells.index(cell),
                 ("the flag is missing." if cell == "" else "{} is an unknown flag here.")
                 + " Use 1/0, yes/no, true/false, F/S or failure/suspension, or name another "
-                "column with failed= or censored=.",
+                "column with failed= or censored=, or pass failed=True if every unit failed.",
             )
         if text in _YES | _NO and unclear:
             raise column.error(
