@@ -31,6 +31,7 @@ sphinx:
   local_extensions:
     gprlib_book: book/_ext
   config:
+    add_module_names: false
     autodoc_typehints: none
     autodoc_member_order: bysource
     autodoc_preserve_defaults: true
@@ -43,7 +44,7 @@ sphinx:
     html_theme_options:
       navbar_persistent: [] # or the sidebar button is dead and search appears twice
     myst_heading_anchors: 3
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]
     napoleon_use_param: false
     napoleon_use_rtype: false
     nb_execution_raise_on_error: true
@@ -52,4 +53,6 @@ sphinx:
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
+    nitpick_ignore_regex: [["py:class", "gprlib.*Policy"]] # solved policies are opaque
+    toc_object_entries: false
     math_eqref_format: "({number})"

@@ -1,5 +1,6 @@
 """The cost of one simulated event as the fleet grows, and the cost of importing the library."""
 
+import compileall
 import math
 import statistics
 import subprocess
@@ -34,6 +35,7 @@ def _import_time(statement: str) -> float:
 
 
 def _imports() -> Iterator[Line]:
+    compileall.compile_dir(gpr.__path__[0], quiet=1)  # as an installation does
     statements = ["import gprlib", *(f"from scipy import {names}" for names in SCIPY.values())]
     rounds = [[_import_time(statement) for statement in statements] for _ in range(12)]
     ours, *others = map(statistics.median, zip(*rounds[1:], strict=True))
