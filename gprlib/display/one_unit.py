@@ -62,9 +62,12 @@ def optimum(policy: Any) -> combined.Optimum:
 
 
 def _telling_history(policy: Any, until: float, setting: Mapping[str, float]) -> pd.DataFrame:
-    """Return the one of a dozen histories that shows the most kinds of event, twice if it can."""
-    histories = [policy.history(**setting, until=until, seed=seed) for seed in range(12)]
-    return max(histories, key=lambda h: np.sqrt(h["event"].value_counts().clip(upper=2)).sum())
+    """Return the one of a dozen histories that shows the most kinds of event, well apart."""
+
+    def clarity(history: pd.DataFrame) -> tuple[int, float]:
+        return history["event"].nunique(), np.diff(history["time"]).min(initial=until)
+
+    return max((policy.history(**setting, until=until, seed=k) for k in range(12)), key=clarity)
 
 
 def timeline(axes: Any, policy: Any, until: float, **setting: float) -> None:
@@ -143,7 +146,7 @@ def _against_time(axes: Any, policy: Any, best: Any, times: Floats, counts: Iter
 def surface(axes: Any, policy: Any, best: Any, times: Floats) -> None:
     """Shade the cost rate over T and T0, in per cent above the optimum `best`."""
     shares = np.linspace(0, 1, 21)
-    # Each T0 costs one call of the solver, so solve on a few and interpolate along T0.
+    # Each T0 costs one call of the solver, so solve on shared values and interpolate.
     switches = np.union1d(np.linspace(0, times[0], 6), times)
     allowed = switches[:, None] <= times
     rates = policy.cost_rate(np.maximum(times, switches[:, None]), switches[:, None])
@@ -304,14 +307,15 @@ def mixing_gain(rates: Mapping[str, Floats]) -> Floats:
 
 
 def winner_map(axes: Any, c_u: Floats, c_m: Floats, names: Any) -> None:
-    """Colour and label the regions in which each rule wins."""
+    """Colour and label the regions in which each rule wins. A narrow one gets only a number."""
     tints = np.ones((*names.shape, 3))
     for name in np.unique(names):
         tints[names == name] = 0.35 + 0.65 * np.array(to_rgb(COLOURS[_REGIONS.get(name, "blue")]))
         depth = distance_transform_edt(np.pad(names == name, 1))[1:-1, 1:-1]
         deepest = np.argwhere(depth >= 0.9 * depth.max())
         row, column = deepest[np.argmin(abs(deepest - deepest.mean(axis=0)).sum(axis=1))]
-        label = "\n".join(name.rsplit(" ", 1))
+        roomy = depth.max() > 0.05 * len(c_u)
+        label = "\n".join(name.rsplit(" ", 1)) if roomy else name.removeprefix("model ")
         axes.text(c_u[column], c_m[row], label, ha="center", va="center", fontsize=10)
     axes.pcolormesh(c_u, c_m, tints)
     axes.set(xlabel="failed unit in a block, $c_u / c_r$", ylabel="minimal repair, $c_m / c_r$")
