@@ -140,7 +140,9 @@ def _against_time(axes: Any, policy: Any, best: Any, times: Floats, counts: Iter
         dots = {"color": "C1", "label": "simulation"} if N is None else {"color": f"C{index}"}
         _dots(axes, policy, some, [{"T": T, **other} for T in some], **dots)
     mark(axes, best.parameters["T"], best.cost_rate, label="optimum")
-    axes.legend(loc="upper center", ncols=2)
+    low, high = axes.get_ylim()
+    axes.set_ylim(top=high + 0.14 * (high - low))  # room for the legend
+    axes.legend(loc="upper center", ncols=4, borderaxespad=0.1)
 
 
 def surface(axes: Any, policy: Any, best: Any, times: Floats) -> None:
