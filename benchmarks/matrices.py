@@ -5,6 +5,7 @@ action without a failure.
 """
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -33,7 +34,7 @@ class Pairs:
 
 
 def _pairs(
-    options: list[tuple[Ints, Ints, Floats]], ageing: sparse.csr_matrix, discount: float
+    options: Sequence[tuple[Ints, Ints, Floats]], ageing: sparse.csr_matrix, discount: float
 ) -> Pairs:
     """Join the actions, each given as its states, the states that it leaves, and its costs."""
     states, after, costs = map(np.concatenate, zip(*options, strict=True))

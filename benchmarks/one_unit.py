@@ -47,7 +47,7 @@ def _best_age() -> Iterator[Line]:
         return float(part.find_optimal_replacement())
 
     def relife() -> float:
-        return float(AgeReplacementPolicy(relife_life).compute_optimal_ar(cf=5, cp=1).item())
+        return float(np.squeeze(AgeReplacementPolicy(relife_life).compute_optimal_ar(cf=5, cp=1)))
 
     def reliability() -> float:
         quiet = {"show_time_plot": False, "show_ratio_plot": False, "print_results": False}

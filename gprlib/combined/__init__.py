@@ -7,9 +7,9 @@ play it out. `compare` ranks the policies.
 =====  =======================  ===========================================================
 Model  Class                    At a failure before the planned replacement at T
 =====  =======================  ===========================================================
-(i)    `AgeReplacement`         replace, and restart the clock
-(ii)   `BlockReplacement`       replace, and keep the schedule
-(iii)  `PeriodicReplacement`    repair minimally
+basic  `AgeReplacement`         replace, and restart the clock
+basic  `BlockReplacement`       replace, and keep the schedule
+basic  `PeriodicReplacement`    repair minimally
 1      `BlockUntilNthFailure`   as block, but the N-th failure restarts the clock
 2      `BlockThenAge`           as block until T0, then as age
 3      `RepairUntilNthFailure`  as periodic, but replace at the N-th failure

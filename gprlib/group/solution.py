@@ -33,6 +33,8 @@ class GroupSolution(DiscreteSolution):
         A bound on the error of any cost to go, or of `cost_rate` where `cost` is ``inf``.
     iterations : int
         The number of sweeps over the states.
+    horizon : int or None
+        The number of periods.
     policy
         The policy, which `GroupModel.evaluate` and `GroupModel.simulate` accept.
     """

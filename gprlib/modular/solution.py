@@ -34,6 +34,8 @@ class ModularSolution(DiscreteSolution):
         A bound on the error of any cost to go, or of `cost_rate` where `cost` is ``inf``.
     iterations : int
         The number of sweeps over the states.
+    horizon : int or None
+        The number of periods.
     policy
         The policy, which `ModularModel.evaluate` and `ModularModel.simulate` accept.
     proved_best : bool or None

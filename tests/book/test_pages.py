@@ -43,9 +43,7 @@ def site(browser):
 def test_page_works_on_a_phone(site, visit, name):
     assert (HTML / "book" / f"{name}.html").stat().st_size < 3e6
     page = visit(site, f"book/{name}.html", viewport={"width": 390, "height": 800})
-    page.wait_for_function(
-        "[...document.querySelectorAll('article .math')].every(m => m.querySelector('mjx-container'))"
-    )
+    page.wait_for_function("!document.querySelector('article .math:not(:has(mjx-container))')")
     assert page.locator("mjx-merror").count() == 0
     assert page.locator("article img:not([alt]), article img[alt='']").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
