@@ -36,23 +36,28 @@ def _resident(field: str) -> float:
 
 
 def _estimate(model: Any) -> float:
-    """Read the memory needed from a refusal, at a limit that passes only the first rough check."""
-    try:
-        replace(model).solve(max_memory=24 * model.state_count + 1)
-    except gpr.ProblemTooLarge as error:
-        return 1e9 * float(re.findall(r"needs about (\S+) GB", str(error))[0])
-    raise SystemExit("the model solved in less memory than three tables of its states")
+    """Read the memory needed from the refusals. The first may state only a rough, lower need."""
+    needed = 1.0
+    for _ in range(2):
+        try:
+            replace(model).solve(tolerance=-1, max_memory=1.01 * needed)
+        except gpr.ProblemTooLarge as error:
+            needed = 1e9 * float(re.findall(r"needs about (\S+) GB", str(error))[0])
+        except ValueError:  # the memory is enough, and the tolerance stops the solve
+            break
+    return needed
 
 
 def _solve(family: str, size: int) -> Point:
     model = problems.group(size) if family == "group" else problems.machine(size)
-    estimate, before, times = _estimate(model), _resident("VmRSS"), []
+    before, times = _resident("VmRSS"), []
     for _ in range(9 if model.state_count < 5e5 else 3 if model.state_count < 5e6 else 1):
         start = time.perf_counter()
         sweeps = replace(model).solve().iterations
         times.append(time.perf_counter() - start)
     peak, taken = _resident("VmHWM"), statistics.median(times)
-    return Point(family, size, model.state_count, sweeps, taken, peak, peak - before, estimate)
+    memory = peak, peak - before, _estimate(model)
+    return Point(family, size, model.state_count, sweeps, taken, *memory)
 
 
 def points() -> Iterator[Point]:

@@ -13,10 +13,10 @@ from scipy import stats
 import gprlib as gpr
 from benchmarks.measure import Line, medians
 
-SCIPY = {
-    "every SciPy module that it uses": "special, stats, optimize, interpolate, integrate",
-    "the one that it loads at once": "special",
-}
+IMPORTS = [  # ours, against the SciPy that it loads; all of ours, against all the SciPy that it uses
+    ("import gprlib", "special"),
+    ("from gprlib import *", "special, stats, optimize, interpolate, integrate"),
+]
 
 
 def _fleets() -> Iterator[Line]:
@@ -36,11 +36,11 @@ def _import_time(statement: str) -> float:
 
 def _imports() -> Iterator[Line]:
     compileall.compile_dir(gpr.__path__[0], quiet=1)  # as an installation does
-    statements = ["import gprlib", *(f"from scipy import {names}" for names in SCIPY.values())]
-    rounds = [[_import_time(statement) for statement in statements] for _ in range(12)]
-    ours, *others = map(statistics.median, zip(*rounds[1:], strict=True))
-    for name, other, target in zip(SCIPY, others, (1 / 1.2, None), strict=True):
-        yield Line("import gprlib", ours, name, other, target=target)
+    for statement, modules in IMPORTS:
+        pair = statement, f"from scipy import {modules}"
+        rounds = [list(map(_import_time, pair)) for _ in range(16)]
+        ours, other = map(statistics.median, zip(*rounds[1:], strict=True))
+        yield Line(statement, ours, f"SciPy's {modules}", other, target=1 / 1.2)
 
 
 def run() -> Iterator[Line]:

@@ -4,20 +4,25 @@ The names here, in `gprlib.combined` and in `gprlib.display` are the public inte
 that define them may be rearranged.
 """
 
-from gprlib import combined
+import importlib
+import typing
+
 from gprlib.core.errors import NotConverged, ProblemTooLarge
 from gprlib.core.estimates import Estimate
 from gprlib.core.policies import FAILED, FailuresOnly
 from gprlib.core.sweeps import sweep
-from gprlib.group.continuous import ContinuousGroupModel
-from gprlib.group.model import GroupModel
-from gprlib.group.policies import FixedAgeThreshold
-from gprlib.lifetimes.fitting import compare_fits, fit_lifetime
 from gprlib.lifetimes.lifetime import Lifetime, failure_probabilities
-from gprlib.lifetimes.records import read_failures
-from gprlib.lifetimes.renewal import convolution, renewal_function, solve_renewal_equation
-from gprlib.modular import AccessThresholds, ExposedThresholds, ModularModel, Module
-from gprlib.repair_limit import RepairLimitModel
+
+if typing.TYPE_CHECKING:
+    from gprlib import combined
+    from gprlib.group.continuous import ContinuousGroupModel
+    from gprlib.group.model import GroupModel
+    from gprlib.group.policies import FixedAgeThreshold
+    from gprlib.lifetimes.fitting import compare_fits, fit_lifetime
+    from gprlib.lifetimes.records import read_failures
+    from gprlib.lifetimes.renewal import convolution, renewal_function, solve_renewal_equation
+    from gprlib.modular import AccessThresholds, ExposedThresholds, ModularModel, Module
+    from gprlib.repair_limit import RepairLimitModel
 
 __all__ = [
     "FAILED",
@@ -44,3 +49,31 @@ __all__ = [
     "solve_renewal_equation",
     "sweep",
 ]
+
+# Most programs use one family of models, so each is loaded on first use.
+_HOMES = {
+    "group.continuous": ["ContinuousGroupModel"],
+    "group.model": ["GroupModel"],
+    "group.policies": ["FixedAgeThreshold"],
+    "lifetimes.fitting": ["compare_fits", "fit_lifetime"],
+    "lifetimes.records": ["read_failures"],
+    "lifetimes.renewal": ["convolution", "renewal_function", "solve_renewal_equation"],
+    "modular": ["AccessThresholds", "ExposedThresholds", "ModularModel", "Module"],
+    "repair_limit": ["RepairLimitModel"],
+}
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not typing.TYPE_CHECKING:  # or a type checker would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name == "combined":
+            return importlib.import_module("gprlib.combined")
+        for home, names in _HOMES.items():
+            if name in names:
+                found = globals()[name] = getattr(importlib.import_module(f"gprlib.{home}"), name)
+                return found
+        raise AttributeError(f"module 'gprlib' has no attribute {name!r}")

@@ -39,8 +39,8 @@ def test_only_display_draws():
     assert {home for _, home, names in imports() if names[0] in DRAWING} == {"display"}
 
 
-def test_importing_the_library_loads_nothing_heavy():
-    program = "import sys, gprlib; print(*sys.modules)"
+def test_importing_every_public_name_loads_nothing_heavy():
+    program = "import sys; from gprlib import *; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
     assert "gprlib.combined" in loaded
     assert loaded & (DRAWING | {"pandas", "scipy.stats", "scipy.optimize", "tqdm"}) == set()

@@ -10,8 +10,8 @@ the rows, the states with the same t form a dense block, and the stage is one sm
 per block. An expectation runs the stages in reverse, from class 0 up.
 """
 
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -22,6 +22,10 @@ from gprlib.group.states import States
 Stage = list[list[Floats]]
 """For each sum t, the matrices that take a block back through the stage, in the order applied."""
 
+Expectation = Callable[[Floats], Floats]
+"""Overwrites its argument with the expected value one period on, and returns it."""
+
+_FEW_STATES = 20_000  # below this, the cost of a call outweighs its arithmetic
 _SMALL = 64  # up to this size, the two matrices of the last stage are multiplied out in advance
 
 
@@ -52,7 +56,7 @@ def _stages(size: int, probabilities: Sequence[float]) -> list[Stage]:
 
     both, level = tables[-2:]
     for n in range(size + 1):  # count from the right: the sturdier elements all survive
-        level[n] = np.roll(level[n], size - n)
+        level[n] = np.concatenate([level[n, n + 1 :], level[n, : n + 1]])
     if before_last < last:
         level[:] = level[::-1].copy()
     rows = [slice(size - t, None) if before_last < last else slice(t + 1) for t in sums]
@@ -78,7 +82,7 @@ class Rotating:
         size, terms = states.size, states.terms
         self.stages = _stages(size, probabilities)
         # Block u has s_2 = u, so t = m - u. Its rows are n_1 and its columns rank (s_3, ..., s_a).
-        columns = np.diff(terms[2])
+        columns = states.widths[2]
         rows = size + 1 - np.arange(size + 1)
         starts = np.concatenate([[0], np.cumsum(rows * columns)])
         self.blocks = [(size - u, slice(*starts[u : u + 2])) for u in range(size + 1) if columns[u]]
@@ -99,27 +103,40 @@ class Rotating:
         self.rotate[place.take(rotated)] = place
         self.leave = self.rotate.take(self.rotate.take(place))
 
-    def _stage(self, stage: Stage, source: Floats, out: Floats, forward: bool) -> None:
-        for t, block in self.blocks:
-            _apply(
-                stage[t], source[block].reshape(t + 1, -1), out[block].reshape(t + 1, -1), forward
-            )
+    def _views(self, values: Floats) -> list[Floats]:
+        return [values[block].reshape(t + 1, -1) for t, block in self.blocks]
 
-    def expect(self, values: Floats) -> Floats:
-        """Return the expected value one period on. `values` is overwritten and reused."""
-        gathered = np.empty_like(values)
+    def expectation(self) -> Expectation:
+        """Lay out every step in advance, on scratch space that belongs to the result alone."""
+        gathered, moved = np.empty(len(self.enter)), np.empty(len(self.enter))
+        views = list(zip(self.blocks, self._views(gathered), self._views(moved), strict=True))
+        few = len(moved) < _FEW_STATES
+        steps: list[Callable[[], object]] = []
         for k, stage in enumerate(self.stages):
-            # "clip" never acts here, but it lets NumPy write straight to the output.
-            values.take(self.rotate if k else self.enter, out=gathered, mode="clip")
-            self._stage(stage, gathered, values, forward=False)
-        return values.take(self.leave, out=gathered, mode="clip")
+            if k:  # "clip" never acts here, but it lets NumPy write straight to the output
+                steps.append(partial(moved.take, self.rotate, None, gathered, "clip"))
+            for (t, _), block, out in views:
+                if few and len(stage[t]) == 1:
+                    steps.append(partial(np.ascontiguousarray(stage[t][0]).dot, block, out))
+                else:
+                    steps.append(partial(_apply, stage[t], block, out, False))
+
+        def expect(values: Floats) -> Floats:
+            values.take(self.enter, out=gathered, mode="clip")
+            for step in steps:
+                step()
+            return moved.take(self.leave, out=values, mode="clip")
+
+        return expect
 
     def forward(self, chances: Floats) -> Floats:
         """Move a distribution over the states one period on."""
         scattered, moved = np.empty_like(chances), np.empty_like(chances)
+        views = list(zip(self.blocks, self._views(scattered), self._views(moved), strict=True))
         scattered[self.leave] = chances
         for k, stage in reversed(list(enumerate(self.stages))):
-            self._stage(stage, scattered, moved, forward=True)
+            for (t, _), block, out in views:
+                _apply(stage[t], block, out, forward=True)
             scattered[self.rotate if k else self.enter] = moved
         return scattered
 
@@ -152,9 +169,8 @@ class InPlace:
             values[index] = out
         return values
 
-    def expect(self, values: Floats) -> Floats:
-        """Return the expected value one period on. `values` is overwritten and reused."""
-        return self._run(values, forward=False)
+    def expectation(self) -> Expectation:
+        return partial(self._run, forward=False)
 
     def forward(self, chances: Floats) -> Floats:
         """Move a distribution over the states one period on."""

@@ -290,8 +290,8 @@ class GroupModel:
         >>> model.bellman([0, 0])
         array([0.9, 4.5])
         """
-        operator = self._operator
-        return operator.expect(operator.minimise(self._read_values(values)))
+        operator, table = self._operator, self._read_values(values)
+        return operator.expectation()(operator.minimise(table))
 
     def greedy(self, values: Any) -> GreedyPolicy:
         """Return the policy that is best if `values` is the cost to go after a decision."""

@@ -24,7 +24,7 @@ import numpy as np
 from gprlib.core import checks, iteration
 from gprlib.core.arrays import Bools, Floats, Ints
 from gprlib.core.errors import ProblemTooLarge
-from gprlib.group.ageing import InPlace, Rotating, is_sparse
+from gprlib.group.ageing import Expectation, InPlace, Rotating, is_sparse
 from gprlib.group.states import States
 
 Targets = Callable[[int | None], Ints]
@@ -69,6 +69,14 @@ class Operator:
     def renewals(self) -> Ints:
         return self.states.renewals(oldest_only=self.rising)
 
+    @cached_property
+    def _recursion(self) -> tuple[Floats, list[tuple[slice, Ints, list[Ints]]]]:
+        """b n_0 for each level, and each level above the first with its rows of `renewals`."""
+        rows = self.renewals
+        return self.unit_cost * np.arange(self.size, -1, -1.0), [
+            (level, rows[0, level], list(rows[1:, level])) for level in self.states.levels[1:]
+        ]
+
     def check_memory(self, horizon: int | None, max_memory: float, extra: int = 0) -> int:
         """Refuse a problem that is too large, and return the bytes that it needs.
 
@@ -93,26 +101,33 @@ class Operator:
             )
         return needed
 
-    def expect(self, observed: Floats) -> Floats:
-        """Return Z given J, which is overwritten."""
-        result = self.ageing.expect(observed)
-        result *= self.discount
-        return result
+    def expectation(self) -> Expectation:
+        """Return the function that turns J into Z, in place. Each thread needs its own."""
+        undiscounted = self.ageing.expectation()
+
+        def expect(observed: Floats) -> Floats:
+            result = undiscounted(observed)
+            result *= self.discount
+            return result
+
+        return expect
 
     def minimise(self, after: Floats) -> Floats:
         """Return J given Z, under the best decisions."""
-        best = after.copy()
-        levels = self.states.levels
-        for level in levels[1:]:
-            renewed = best.take(self.renewals[0, level])
-            for row in self.renewals[1:]:
-                np.minimum(renewed, best.take(row[level]), out=renewed)
-            renewed += self.unit_cost
-            np.minimum(best[level], renewed, out=best[level])
-        per_failure = self.unit_cost + self.failure_penalty
-        for working, level in enumerate(levels):
-            best[level] += self.fixed_cost + per_failure * (self.size - working)
-        np.minimum(best[levels[-1]], after[levels[-1]], out=best[levels[-1]])
+        # The recursion runs on W + b n_0, where it needs no addition at each level.
+        prices, recursion = self._recursion
+        best = self.states.per_level(prices)
+        best += after
+        for level, oldest, others in recursion:
+            part = best[level]
+            np.minimum(part, best.take(oldest), out=part)
+            for row in others:
+                np.minimum(part, best.take(row), out=part)
+        best += self.fixed_cost
+        if self.failure_penalty:
+            for working, level in enumerate(self.states.levels):
+                best[level] += self.failure_penalty * (self.size - working)
+        np.minimum(part, after[self.states.levels[-1]], out=part)
         return best
 
     def decide(self, after: Floats, tie: float) -> tuple[Ints, Bools]:
@@ -143,20 +158,21 @@ class Operator:
     ) -> iteration.Values:
         """Find the cost to go under `policy`, or under the best policy if it is None."""
         spare = max_memory - self.check_memory(horizon, max_memory, 0 if policy is None else 16)
+        # The tables come first, so that their scratch space is gone before the values exist.
+        _ = self.renewals if policy is None else None
+        expect = self.expectation()
         priced: list[np.ndarray] = []
 
         def sweep(after: Floats, periods_left: int | None) -> Floats:
             if policy is None:
-                return self.expect(self.minimise(after))
+                return expect(self.minimise(after))
             targets = policy(periods_left)
             if not priced or priced[0] is not targets:
                 priced[:] = targets, self.costs(targets)
             observed = after.take(targets)
             observed += priced[1]
-            return self.expect(observed)
+            return expect(observed)
 
-        # The tables come first, so that their scratch space is gone before the values exist.
-        _ = self.renewals if policy is None else None, self.ageing
         return iteration.iterate(
             sweep,
             self.states.count,

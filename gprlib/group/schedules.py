@@ -14,7 +14,7 @@ def improve_schedule(operator: Operator, horizon: int, start: int, tie: float) -
     current thresholds, then walks back from the horizon and gives each period the threshold that
     is best for those chances. The cost falls at every round, so the search ends.
     """
-    count = operator.states.count
+    count, expect = operator.states.count, operator.expectation()
     ages = range(operator.oldest + 1, 0, -1)
     targets = {age: targets_of(operator, FixedAgeThreshold(age), None)(None) for age in ages}
     costs = {age: operator.costs(targets[age]) for age in ages}
@@ -30,6 +30,6 @@ def improve_schedule(operator: Operator, horizon: int, start: int, tie: float) -
             # Among equals the higher threshold wins; never going down for a tie rules out cycles.
             allowed = min(prices[schedule[left]], min(prices.values()) + tie)
             best = schedule[left] = next(age for age in ages if prices[age] <= allowed)
-            values = operator.expect(costs[best] + values[targets[best]])
+            values = expect(costs[best] + values[targets[best]])
         if schedule == previous:
             return schedule

@@ -28,6 +28,7 @@ class States:
         self.terms[oldest + 1, 1:] = 1
         for k in range(oldest, 0, -1):
             self.terms[k] = np.cumsum(self.terms[k + 1])
+        self.widths = np.diff(self.terms)
         self.count = int(self.terms[1, -1])
         self.levels = [slice(*ends) for ends in pairwise(self.terms[1].tolist())]
 
@@ -36,14 +37,14 @@ class States:
         rest = np.arange(self.count)
         sums = np.arange(self.size + 1)
         for k in range(1, self.oldest + 1):
-            tail = np.repeat(sums, np.diff(self.terms[k])).take(rest)
+            tail = sums.repeat(self.widths[k]).take(rest)
             rest -= self.terms[k].take(tail)
             yield tail
         yield rest
 
     def per_level(self, values: np.ndarray) -> np.ndarray:
         """Spread one value for each level over that level's states."""
-        return np.repeat(values, np.diff(self.terms[1]))
+        return values.repeat(self.widths[1])
 
     def rank(self, ages: Ints) -> Ints:
         """Number the states whose classes are the rows of `ages`, in any order."""

@@ -82,15 +82,15 @@ def test_only_a_slow_solve_shows_a_bar(monkeypatch, capsys, delay, setting, show
 
 
 def test_an_interrupted_model_can_be_solved_again(monkeypatch):
-    model, expect, calls = gpr.GroupModel(**MODEL, discount=0.9), Operator.expect, []
+    model, minimise, calls = gpr.GroupModel(**MODEL, discount=0.9), Operator.minimise, []
 
-    def interrupted(self, observed):
+    def interrupted(self, after):
         calls.append(None)
         if len(calls) == 3:
             raise KeyboardInterrupt
-        return expect(self, observed)
+        return minimise(self, after)
 
-    monkeypatch.setattr(Operator, "expect", interrupted)
+    monkeypatch.setattr(Operator, "minimise", interrupted)
     with pytest.raises(KeyboardInterrupt):
         model.solve()
     assert model.solve().cost == gpr.GroupModel(**MODEL, discount=0.9).solve().cost

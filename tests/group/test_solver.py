@@ -109,12 +109,12 @@ def test_both_layouts_move_the_same_chances(size, oldest):
     for chances in (p := rng.random(oldest + 1), p[::-1]):
         values, start = rng.random((2, states.count))
         layouts = [Rotating(states, chances), InPlace(states, chances)]
-        first, second = (layout.expect(values.copy()) for layout in layouts)
+        first, second = (layout.expectation()(values.copy()) for layout in layouts)
         assert first == pytest.approx(second)
         for layout in layouts:
             assert layout.forward(start) @ values == pytest.approx(start @ first)
         ages = states.ages(np.arange(states.count))
-        failures = layouts[0].expect((ages == 0).sum(axis=1).astype(float))
+        failures = layouts[0].expectation()((ages == 0).sum(axis=1).astype(float))
         assert failures == pytest.approx(chances[ages].sum(axis=1))
 
 
