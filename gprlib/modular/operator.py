@@ -65,8 +65,8 @@ class Operator:
     ) -> Values:
         """Run the shared value iteration."""
         size = self.space.size
-        # At a discount up to 0.9 extrapolation saves too few sweeps to be worth much memory.
-        tensors = 64 if self.discount > 0.9 else 20 if size <= 2**16 else 0
+        # At a discount up to 0.9 extrapolation costs more time than the sweeps that it saves.
+        tensors = 64 if self.discount > 0.9 else 0
         return iterate(
             sweep,
             size,

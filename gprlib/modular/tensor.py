@@ -88,7 +88,9 @@ def _renew(values: _Tensor, axis: int, cost: complex, out: _Tensor) -> _Tensor:
     """Keep one module or pay `cost` to make it new, whichever is cheaper. It may have failed."""
     first = (_ALL,) * axis + (slice(1),)
     new = values[first] + cost
-    np.minimum(values, new, out=out)
+    # On the last axes a broadcast would leave NumPy with very short inner loops.
+    short = values.size <= _SMALL and axis >= values.ndim - 2
+    np.minimum(values, new.repeat(values.shape[axis], axis) if short else new, out=out)
     out[first] = new
     return out
 
@@ -152,7 +154,8 @@ class Space:
     @property
     def copies(self) -> float:
         """The most tensors that a sweep holds at once, beside its input."""
-        return max(_copies(self._steps) + 1 / min(self.shape), 2)
+        bars = len(self.shape) if self.size <= _SMALL else 0
+        return max(_copies(self._steps) + 1 / min(self.shape), 2) + bars
 
     @cached_property
     def visits(self) -> int:
