@@ -49,7 +49,7 @@ def _mdpsolver(pairs: matrices.Pairs, cost: float) -> tuple[float, str]:
         return taken
 
     best = min(product(["standard", "gs"], [5, 10, 30]), key=lambda setting: solve(*setting))
-    return float(np.median([solve(*best) for _ in range(3)])), "{} updates, {} sweeps".format(*best)
+    return float(np.median([solve(*best) for _ in range(3)])), "{}, k = {}".format(*best)
 
 
 def _race(name: str, model: Any, pairs: matrices.Pairs, target: float) -> Iterator[Line]:

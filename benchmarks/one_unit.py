@@ -63,7 +63,7 @@ def _best_age() -> Iterator[Line]:
     for name, peer, target in peers:
         agree(name, ratio := peer() / truth, 1, 1e-3)
         times = medians({"ours": ours, "peer": peer}, 5 if name == "reliability" else 101)
-        note = f"errors {abs(ours() / truth - 1):.0e} and {abs(ratio - 1):.0e}"
+        note = f"errors {abs(ours() / truth - 1):.0e}, {abs(ratio - 1):.0e}"
         yield Line("best age", times["ours"], name, times["peer"], target=target, note=note)
 
 
@@ -85,7 +85,7 @@ def _renewal() -> Iterator[Line]:
         finer += max(1, finer // 4)
     agree("ReLife", error(peer), 0, 1e-6)
     times = medians({"ours": ours, "peer": peer}, 5)
-    note = f"errors {error(ours):.0e} and {error(peer):.0e} ({1000 * finer + 1:,} steps)"
+    note = f"errors {error(ours):.0e}, {error(peer):.0e} ({1000 * finer + 1:,} steps)"
     yield Line("renewal function", times["ours"], "ReLife", times["peer"], target=1, note=note)
 
 

@@ -84,4 +84,4 @@ def test_the_upload_control_analyses_a_file(lab, visit, tmp_path):
     chooser.value.set_files(log)
     control = page.locator(".widget-vbox:has(button.widget-upload)").first
     control.locator("img").first.wait_for()
-    assert "17 failures" in control.inner_text()
+    assert "Failures: 17." in control.inner_text()
