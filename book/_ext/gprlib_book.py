@@ -6,6 +6,8 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
+from docutils import nodes
+from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
@@ -56,8 +58,24 @@ def _drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], 
     ]
 
 
+def _fit_for_print(app: Sphinx, tree: nodes.document) -> None:
+    """Leave out of the PDF what a page folds away, and keep the pages' chapter numbers."""
+    if app.builder.format != "latex":
+        return
+    for code in list(tree.findall(nodes.container)):
+        if "cell_input" in code["classes"] and "tag_hide-input" in code.parent["classes"]:
+            code.parent.remove(code)
+    if app.env.docname == app.config.root_doc:
+        for part in tree.findall(addnodes.toctree):
+            part["caption"] = None  # or the first one would head the table of contents
+        for section in list(tree.findall(nodes.section))[1:]:  # each would count as a chapter
+            title, *body = section.children
+            section.replace_self([nodes.rubric("", title.astext()), *body])
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", _add_buttons)
     app.connect("builder-inited", _tell_kernels)
+    app.connect("doctree-read", _fit_for_print, priority=900)
     app.connect("html-page-context", _drop_thebe, priority=900)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -43,7 +43,9 @@ def _image(canvas: Figure, kind: str, dpi: int) -> str:
     if "matplotlib.pyplot" in sys.modules:  # or the notebook would show the figure a second time
         sys.modules["matplotlib.pyplot"].close(canvas)
     buffer = io.BytesIO()
-    image.save(buffer, kind, **({"quality": 82, "method": 2} if kind == "webp" else {}))
+    # The PDF takes a figure's size from its stated resolution: four fifths of the size on screen.
+    options: Any = {"quality": 82, "method": 2} if kind == "webp" else {"dpi": (1.25 * dpi,) * 2}
+    image.save(buffer, kind, **options)
     return base64.b64encode(buffer.getvalue()).decode()
 
 
@@ -166,7 +168,9 @@ def print_for_pdf(content: Any, caption: str, formats: Formats = None) -> None:
     """Display content in the forms that Sphinx's LaTeX builder takes."""
     for part in _parts(content):
         if isinstance(part, Figure):
+            _raw_latex(r"\begin{center}")
             display({"image/png": _image(part, "png", 200)}, raw=True)
+            _raw_latex(r"\end{center}")
         elif isinstance(part, pd.DataFrame):
             _raw_latex(_latex_table(part, formats))
         elif isinstance(part, Result):
