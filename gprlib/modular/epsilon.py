@@ -93,7 +93,7 @@ def epsilon_optimal(
             f"delta={delta:g} can never meet epsilon={epsilon:g}: it must be below {largest:.3g}, "
             "and in practice below a third of that"
         )
-    operator.check_memory(None, max_memory, extra=16 * space.size)
+    operator.check_memory(None, max_memory, extra=(16 if delta else 8) * space.size)
 
     def expect(before: Floats) -> Floats:
         return space.expectation(before.copy(), beta)
