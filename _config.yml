@@ -53,6 +53,5 @@ sphinx:
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
-    nitpick_ignore_regex: [["py:class", "gprlib.*Policy"]] # solved policies are opaque
     toc_object_entries: false
     math_eqref_format: "({number})"

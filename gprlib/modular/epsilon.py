@@ -40,7 +40,7 @@ class EpsilonSolution(Result):
         The number of sweeps over the states.
     distinct_values : int
         The number of different values that the last approximation of J takes.
-    policy
+    policy : callable
         The policy, which `ModularModel.evaluate` and `ModularModel.simulate` accept.
     """
 

@@ -109,7 +109,7 @@ class ContinuousSolution(Result):
         The number of sweeps over the finest mesh.
     horizon : float or None
         The length of time that the policy was made for.
-    policy
+    policy : callable
         The policy, which `ContinuousGroupModel.simulate` accepts.
     """
 
