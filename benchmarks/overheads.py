@@ -13,7 +13,8 @@ from scipy import stats
 import gprlib as gpr
 from benchmarks.measure import Line, medians
 
-IMPORTS = [  # ours, against the SciPy that it loads; all of ours, against all the SciPy that it uses
+# The package against the SciPy that it loads, and all of it against all the SciPy that it uses.
+IMPORTS = [
     ("import gprlib", "special"),
     ("from gprlib import *", "special, stats, optimize, interpolate, integrate"),
 ]

@@ -89,6 +89,7 @@ def iterate(
     scale: float,
     reachable: Callable[[], Bools],
     spare_memory: float,
+    lengthen: Callable[[Floats], None] | None = None,
 ) -> Values:
     """Solve Z = sweep(Z), or step back through a horizon.
 
@@ -105,6 +106,9 @@ def iterate(
         bounds are slow to close: states out of reach may have another long-run average.
     spare_memory
         Bytes that extrapolation may use on a slowly mixing chain.
+    lengthen
+        Turns a step d, in place, into a better guess at the way to the fixed point. It is used
+        on the early sweeps, and only for as long as the bounds keep closing.
     """
     tolerance = checks.number("tolerance", tolerance, positive=True)
     if horizon is not None:
@@ -142,6 +146,10 @@ def iterate(
             if count == _PLAIN_SWEEPS:
                 mask = reachable() if discount == 1 else None
                 mixer = _Mixer(states, spare_memory, mask)
+            if count - best_at >= 4 or mixer is not None:
+                lengthen = None
+            if lengthen is not None:
+                lengthen(change)
             # A constant added to Z changes no decision, so keep Z(new) at 0.
             change -= change[0]
             if mixer is None:

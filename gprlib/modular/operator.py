@@ -11,6 +11,7 @@ from gprlib.core.arrays import Bools, Floats, Ints
 from gprlib.core.errors import ProblemTooLarge
 from gprlib.core.iteration import Sweep, Values, bytes_needed, iterate
 from gprlib.core.progress import Progress
+from gprlib.modular.quiet import lengthener
 from gprlib.modular.rules import GreedyRule, Rule, UserRule
 from gprlib.modular.tensor import Space
 
@@ -62,6 +63,7 @@ class Operator:
         horizon: int | None,
         tolerance: float,
         spare: float,
+        lengthen: Callable[[Floats], None] | None = None,
     ) -> Values:
         """Run the shared value iteration."""
         size = self.space.size
@@ -76,13 +78,16 @@ class Operator:
             scale=self.space.machine.scale,
             reachable=reachable,
             spare_memory=min(0.9 * spare, 8 * size * tensors),
+            lengthen=lengthen,
         )
 
     def solve(self, horizon: int | None, tolerance: float, max_memory: float) -> Values:
         """Find the least cost to go."""
-        spare = self.check_memory(horizon, max_memory)
+        tables = 16 * self.space.size // self.space.shape[0] if horizon is None else 0
+        spare = self.check_memory(horizon, max_memory, extra=tables)
+        lengthen = lengthener(self.space, self.discount) if horizon is None else None
         # A state that no policy reaches from new may have another long-run average.
-        return self.iterate(self.sweep, self._attainable, horizon, tolerance, spare)
+        return self.iterate(self.sweep, self._attainable, horizon, tolerance, spare, lengthen)
 
     def _attainable(self) -> Bools:
         """Flag the states in which no module is past an age at which it must fail."""

@@ -155,7 +155,7 @@ class Space:
     def copies(self) -> float:
         """The most tensors that a sweep holds at once, beside its input."""
         bars = len(self.shape) if self.size <= _SMALL else 0
-        return max(_copies(self._steps), 2) + 2 / min(self.shape) + bars
+        return max(_copies(self._steps), 2) + 1.5 / min(self.shape) + bars
 
     @cached_property
     def visits(self) -> int:

@@ -92,7 +92,9 @@ def test_the_readme_example_prints_what_it_says(capsys):
 
 
 def test_the_reference_lists_every_public_name():
-    listed = re.findall(r"auto\w+:: ([\w.]+)", (ROOT / "book" / "api.md").read_text(encoding="utf-8"))
+    listed = re.findall(
+        r"auto\w+:: ([\w.]+)", (ROOT / "book" / "api.md").read_text(encoding="utf-8")
+    )
     public = {f"gprlib.{name}" for name in gprlib.__all__ if name != "combined"}
     public |= {f"gprlib.combined.{name}" for name in gprlib.combined.__all__}
     assert public - set(listed) == set()
