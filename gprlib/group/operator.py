@@ -32,6 +32,7 @@ Targets = Callable[[int | None], Ints]
 
 _MAX_SETUP = 2e10  # states times ages
 _EXTRAPOLATION_MEMORY = 3e8
+_QUIET_AGES = 20_000  # states times elements
 _INSTEAD = (
     "use fewer ages (a longer period), or let simulate() and best_threshold() price simple rules"
 )
@@ -182,7 +183,35 @@ class Operator:
             scale=self.fixed_cost + self.unit_cost + self.failure_penalty,
             reachable=lambda: self._reachable(None if policy is None else policy(None)),
             spare_memory=min(spare, _EXTRAPOLATION_MEMORY),
+            lengthen=self._lengthener() if policy is None and horizon is None else None,
         )
+
+    def _lengthener(self) -> Callable[[Floats], None] | None:
+        """Carry a step back through the periods in which nothing fails, and so nothing is done.
+
+        With Q for one such period, weighed by its chance and the discount, the step d becomes
+        d + Qd + Q²d + Q³d, less the constant that leaves the new state at 0. This pays only in a
+        small group: in a large one something fails in nearly every period.
+        """
+        if not self.rising or self.failure_penalty or self.states.count * self.size > _QUIET_AGES:
+            return None
+        ages = self.states.ages(np.arange(self.states.count))
+        older = self.states.rank(np.minimum(ages + 1, self.oldest))
+        quiet = self.discount * (1 - np.array(self.probabilities)).take(ages).prod(axis=1)
+        older_2, quiet_2 = older.take(older), quiet * quiet.take(older)
+
+        def carry(step: Floats) -> Floats:
+            step += quiet * step.take(older)
+            step += quiet_2 * step.take(older_2)
+            return step
+
+        constant = carry(np.ones(len(older)))
+        constant /= constant[0]
+
+        def lengthen(step: Floats) -> None:
+            step -= carry(step)[0] * constant
+
+        return lengthen
 
     def _reachable(self, targets: Ints | None) -> Bools:
         seen = np.zeros(self.states.count, dtype=bool)
