@@ -103,19 +103,23 @@ class Rotating:
         self.rotate[place.take(rotated)] = place
         self.leave = self.rotate.take(self.rotate.take(place))
 
-    def _views(self, values: Floats) -> list[Floats]:
-        return [values[block].reshape(t + 1, -1) for t, block in self.blocks]
+    def _views(self, source: Floats, out: Floats) -> list[tuple[int, Floats, Floats]]:
+        """Return each sum t, with its block in both arrays."""
+        return [
+            (t, source[block].reshape(t + 1, -1), out[block].reshape(t + 1, -1))
+            for t, block in self.blocks
+        ]
 
     def expectation(self) -> Expectation:
         """Lay out every step in advance, on scratch space that belongs to the result alone."""
         gathered, moved = np.empty(len(self.enter)), np.empty(len(self.enter))
-        views = list(zip(self.blocks, self._views(gathered), self._views(moved), strict=True))
+        views = self._views(gathered, moved)
         few = len(moved) < _FEW_STATES
         steps: list[Callable[[], object]] = []
         for k, stage in enumerate(self.stages):
             if k:  # "clip" never acts here, but it lets NumPy write straight to the output
                 steps.append(partial(moved.take, self.rotate, None, gathered, "clip"))
-            for (t, _), block, out in views:
+            for t, block, out in views:
                 if few and len(stage[t]) == 1:
                     steps.append(partial(np.ascontiguousarray(stage[t][0]).dot, block, out))
                 else:
@@ -132,10 +136,10 @@ class Rotating:
     def forward(self, chances: Floats) -> Floats:
         """Move a distribution over the states one period on."""
         scattered, moved = np.empty_like(chances), np.empty_like(chances)
-        views = list(zip(self.blocks, self._views(scattered), self._views(moved), strict=True))
+        views = self._views(scattered, moved)
         scattered[self.leave] = chances
         for k, stage in reversed(list(enumerate(self.stages))):
-            for (t, _), block, out in views:
+            for t, block, out in views:
                 _apply(stage[t], block, out, forward=True)
             scattered[self.rotate if k else self.enter] = moved
         return scattered

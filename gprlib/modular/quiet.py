@@ -21,11 +21,11 @@ def lengthener(space: Space, discount: float) -> Callable[[Floats], None] | None
     if not space.rising or space.machine.penalty.any() or len(space.shape) < 2:
         return None
     first, *rest = space.probabilities
+    if len(first) > space.size // len(first):  # too many passes, each too short, to pay
+        return None
     later = [np.minimum(np.arange(1, len(p) + 1), len(p) - 1) for p in rest]
     older = np.ravel_multi_index(np.ix_(*later), space.shape[1:]).ravel()
     survive = discount * reduce(np.multiply.outer, [1 - p for p in rest]).ravel()
-    if len(first) > len(older):  # too many passes, each too short, to pay
-        return None
 
     # The quiet path from new. Its weighted mean is the constant that leaves e(new) at 0.
     ages, path, weights = np.arange(len(first)), [0], [1.0]
